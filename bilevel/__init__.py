@@ -1,0 +1,43 @@
+"""Exact solves of bilevel problems, MPECs and Stackelberg-Nash-Cournot location problems.
+
+The names in `__all__` are the public API.
+"""
+
+from bilevel.api import save, solve, verify
+from bilevel.errors import BilevelError, InputError, SolveError, UnsupportedError, VerificationError
+from bilevel.examples import example
+from bilevel.formats.problems import load
+from bilevel.formats.results import load_result
+from bilevel.location.generate import generate
+from bilevel.location.problem import Follower, Lane, Leader, LocationProblem, Market, Node, Option, Plant, Route, Site
+from bilevel.monitor import Progress
+from bilevel.options import Options
+from bilevel.result import Result
+
+__all__ = [
+    "BilevelError",
+    "Follower",
+    "InputError",
+    "Lane",
+    "Leader",
+    "LocationProblem",
+    "Market",
+    "Node",
+    "Option",
+    "Options",
+    "Plant",
+    "Progress",
+    "Result",
+    "Route",
+    "Site",
+    "SolveError",
+    "UnsupportedError",
+    "VerificationError",
+    "example",
+    "generate",
+    "load",
+    "load_result",
+    "save",
+    "solve",
+    "verify",
+]

@@ -1,0 +1,3 @@
+from bilevel.cli import main
+
+main(prog_name="bilevel")

@@ -1,0 +1,48 @@
+"""The `bilevel` command: a thin layer over the public API, with one module for each subcommand."""
+
+import importlib
+import logging
+import sys
+from typing import Any
+
+import click
+
+from bilevel.errors import BilevelError
+
+COMMANDS = ("solve", "verify", "compare", "paper", "convert", "generate", "export", "study", "solvers")
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    """Imports a subcommand when it is called, and turns errors into messages and exit statuses."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"bilevel.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except BilevelError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)
+        except MemoryError:
+            click.echo("Error: out of memory; try --method decomposition or a smaller problem", err=True)
+            ctx.exit(BilevelError.exit_status)
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="snc-bilevel")
+def main() -> None:
+    """Solve bilevel problems, MPECs and competitive location problems to proven optimality."""
+    logging.getLogger("bilevel").handlers = [_ToStandardError()]

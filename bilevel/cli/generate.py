@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+import bilevel
+from bilevel.cli import flags
+from bilevel.formats.json_file import json_text
+
+
+@click.command()
+@click.option("--markets", type=int, default=8, show_default=True, help="The other sizes grow with it unless given.")
+@click.option("--followers", type=int, help="Rival firms.")
+@click.option("--plants", type=int, help="Plants of each rival.")
+@click.option("--sites", type=int, help="Candidate sites, with three options each.")
+@click.option("--periods", type=int)
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--capacities/--no-capacities", default=True, help="Limit the rivals' plants.  [default: limit]")
+@click.option("--linear-costs", is_flag=True, help="Leave out every quadratic cost.")
+@click.option("--congestion", is_flag=True, help="Congest the lanes out of the candidate sites.")
+@click.option("--output", type=flags.PATH, help="Save the problem instead of printing it.")
+def command(output: Path | None, **sizes: Any) -> None:
+    """Make a seeded random location problem."""
+    problem = bilevel.generate(**sizes)
+    if output:
+        bilevel.save(problem, output)
+    else:
+        click.echo(json_text(problem.to_dict()))

@@ -1,0 +1,96 @@
+"""Reading text in whatever Unicode form it was saved, and writing so that a failure loses nothing."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from bilevel.errors import InputError
+
+MOST_BYTES = 200_000_000
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = b"" if (too_large := path.stat().st_size > MOST_BYTES) else file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}; check the path", source=str(path)) from None
+    if too_large or len(content) > MOST_BYTES:
+        raise InputError(f"is larger than the limit of {MOST_BYTES // 10**6} MB", source=str(path))
+    return content
+
+
+def unicode_encoding(content: bytes) -> str:
+    """The encoding that a byte-order mark or the zero bytes of UTF-16 show; otherwise UTF-8."""
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
+    if even or odd:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    content = read_bytes(path)
+    encoding = unicode_encoding(content)
+    try:
+        return content.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        message = f"line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()}; save the file as UTF-8"
+        raise InputError(message, source=str(path)) from None
+
+
+def check_writable(path: Path) -> None:
+    """Refuse an output file now, not after the long solve that fills it."""
+    if path.is_dir():
+        raise InputError("is a folder; name a file", source=str(path))
+    if not path.parent.is_dir():
+        raise InputError(f"the folder {path.parent} does not exist; create it first", source=str(path))
+    if not _is_device(path) and not os.access(path.parent, os.W_OK):
+        raise InputError(f"the folder {path.parent} is not writable; choose another", source=str(path))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch file with the same suffix, which takes the place of `path` once the block has succeeded."""
+    check_writable(path)
+    if _is_device(path):
+        yield path
+        return
+    target = path.resolve()
+    scratch = target.with_name(f".{secrets.token_hex(6)}{path.suffix}")
+    try:
+        yield scratch
+        with scratch.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"cannot be written: {error.strerror or error}", source=str(path)) from None
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def _is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file()

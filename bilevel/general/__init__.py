@@ -1,0 +1,1 @@
+"""General bilevel problems with convex quadratic Nash followers, stated by name."""

@@ -1,0 +1,123 @@
+"""The general problem as users state it, which is also the file format `bilevel-qp/1`."""
+
+from collections.abc import Iterator
+from typing import Literal, Self
+
+from pydantic import Field, StrictFloat, model_validator
+
+from bilevel.errors import InputError, Location, Mistake
+from bilevel.records import Record, show, suggest
+
+
+class Variable(Record):
+    """A missing bound is infinite. A binary variable lies in [0, 1] whatever its bounds."""
+
+    lb: StrictFloat | None = None
+    ub: StrictFloat | None = None
+    type: Literal["continuous", "integer", "binary"] = "continuous"
+
+
+class Expression(Record):
+    constant: StrictFloat = 0.0
+    linear: dict[str, StrictFloat] = Field(default_factory=dict)
+
+
+class Objective(Expression):
+    """A quadratic triple [a, b, c] is the term c·a·b."""
+
+    quadratic: tuple[tuple[str, str, StrictFloat], ...] = ()
+
+
+class Constraint(Record):
+    """lb ≤ linear ≤ ub. `dual` names a variable that equals the derivative of the follower's value in the bound."""
+
+    name: str = ""
+    linear: dict[str, StrictFloat]
+    lb: StrictFloat | None = None
+    ub: StrictFloat | None = None
+    dual: str | None = None
+
+
+class Complementarity(Record):
+    """0 ≤ left ⊥ right ≥ 0."""
+
+    name: str = ""
+    left: Expression
+    right: Expression
+
+
+class Player(Record):
+    name: str = ""
+    variables: tuple[str, ...] = ()
+    sense: Literal["min", "max"]
+    objective: Objective
+    constraints: tuple[Constraint, ...] = ()
+
+
+class GeneralProblem(Record):
+    """A leader, followers who play Nash, and complementarity conditions that are stated directly."""
+
+    format: Literal["bilevel-qp/1"] = "bilevel-qp/1"
+    name: str = ""
+    description: str = ""
+    variables: dict[str, Variable]
+    leader: Player
+    followers: tuple[Player, ...] = ()
+    complementarities: tuple[Complementarity, ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if mistakes := [*self._undeclared(), *self._ownership()]:
+            raise InputError(*mistakes)
+        return self
+
+    def to_dict(self) -> dict[str, object]:
+        """Every key is written, as readers of this format expect, but for additions that are not used."""
+        document = self.model_dump(mode="json")
+        for player in (document["leader"], *document["followers"]):
+            for constraint in player["constraints"]:
+                if constraint["dual"] is None:
+                    del constraint["dual"]
+        return {key: value for key, value in document.items() if value or key == "followers"}
+
+    def _players(self) -> Iterator[tuple[Location, Player]]:
+        yield ("leader",), self.leader
+        yield from ((("followers", index), player) for index, player in enumerate(self.followers))
+
+    def _uses(self) -> Iterator[tuple[Location, str]]:
+        for place, player in self._players():
+            yield from (((*place, "variables"), name) for name in player.variables)
+            yield from (((*place, "objective", "linear"), name) for name in player.objective.linear)
+            for index, (first, second, _) in enumerate(player.objective.quadratic):
+                yield from (((*place, "objective", "quadratic", index), name) for name in (first, second))
+            for index, row in enumerate(player.constraints):
+                yield from (((*place, "constraints", index, "linear"), name) for name in row.linear)
+                if row.dual is not None:
+                    yield (*place, "constraints", index, "dual"), row.dual
+        for index, pair in enumerate(self.complementarities):
+            yield from ((("complementarities", index), name) for name in (*pair.left.linear, *pair.right.linear))
+
+    def _undeclared(self) -> Iterator[Mistake]:
+        if not self.variables:
+            yield Mistake("is empty; declare at least one variable", location=("variables",))
+        for place, name in self._uses():
+            if name not in self.variables:
+                yield Mistake(f"{show(name)} is not declared; {suggest(name, self.variables)}", location=place)
+
+    def _ownership(self) -> Iterator[Mistake]:
+        taken: set[str] = set()
+        for place, player in self._players():
+            claims: list[tuple[Location, str]] = [((*place, "variables"), name) for name in player.variables]
+            for index, row in enumerate(player.constraints):
+                where = (*place, "constraints", index, "dual")
+                if row.dual is not None and player is self.leader:
+                    yield Mistake("only a follower's constraint has a dual; remove it", location=where)
+                if row.dual is not None:
+                    claims.append((where, row.dual))
+            for where, name in claims:
+                if name in taken:
+                    yield Mistake(f"{show(name)} already belongs to a player or a dual; list it once", location=where)
+                taken.add(name)
+        for name in self.variables:
+            if name not in taken:
+                yield Mistake("belongs to nobody; list it among one player's variables", location=("variables", name))

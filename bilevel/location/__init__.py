@@ -1,0 +1,1 @@
+"""The Stackelberg-Nash-Cournot location problem."""

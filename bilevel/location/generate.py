@@ -1,0 +1,113 @@
+"""Seeded random markets on a square of side 100, for tests, benchmarks and studies."""
+
+import math
+import random
+
+from bilevel.errors import InputError
+from bilevel.location.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
+from bilevel.location.problem import Follower, Lane, Leader, LocationProblem, Market, Node, Option, Plant, Route, Site
+
+
+def generate(
+    markets: int = 8,
+    *,
+    followers: int | None = None,
+    plants: int | None = None,
+    sites: int | None = None,
+    periods: int | None = None,
+    seed: int = 0,
+    capacities: bool = True,
+    linear_costs: bool = False,
+    congestion: bool = False,
+) -> LocationProblem:
+    """A market with growing demand. Sizes that are left out grow with `markets`; `plants` counts per follower."""
+    followers = _grown(markets, {4: 2, 8: 3, 15: 4, 50: 5}, 6) if followers is None else followers
+    plants = _grown(markets, {1: 1, 8: 2, 50: 3}, 4) if plants is None else plants
+    sites = _grown(markets, {1: 1, 4: 2, 6: 3, 8: 4, 15: 6, 30: 8, 50: 10}, 20) if sites is None else sites
+    periods = _grown(markets, {15: 3, 50: 5}, 10) if periods is None else periods
+    _check_sizes(markets, followers, plants, sites, periods)
+
+    # Python promises the same stream from `random` in every version, which numpy does not.
+    stream = random.Random(seed)
+
+    def draw(low: float, high: float, digits: int = 3) -> float:
+        return round(low + (high - low) * stream.random(), digits)
+
+    places = {f"n{k + 1}": (draw(0, 100, 1), draw(0, 100, 1)) for k in range(markets)}
+    demand = {node: (draw(80, 160), draw(0, 0.12), draw(0.3, 1.5)) for node in places}
+    volume = sum(intercept / slope for intercept, _, slope in demand.values())
+
+    def some_nodes(count: int) -> list[str]:
+        chosen = set(sorted(places, key=lambda _: stream.random())[:count])
+        return [node for node in places if node in chosen]
+
+    def curvature(low: float, high: float) -> float:
+        value = draw(low, high, 5)  # Drawn in any case, so that a switch changes nothing else.
+        return 0.0 if linear_costs else value
+
+    def routes_from(origins: list[str]) -> list[Route]:
+        return [
+            Route(
+                origin=origin,
+                destination=node,
+                linear_cost=round(0.4 * math.dist(places[origin], place) * draw(0.85, 1.15), 3),
+                quadratic_cost=curvature(0.05, 0.3),
+            )
+            for origin in origins
+            for node, place in places.items()
+        ]
+
+    def follower(name: str) -> Follower:
+        size, nodes = 0.4 * volume / (followers * plants), some_nodes(plants)
+        made = []
+        for node in nodes:
+            capacity = draw(0.6 * size, 1.4 * size, 1)
+            costs = {"linear_cost": draw(10, 25), "quadratic_cost": curvature(5 / size, 20 / size)}
+            made.append(Plant(node=node, capacity=capacity if capacities else None, **costs))
+        return Follower(name=name, plants=made, routes=routes_from(nodes))
+
+    def site(node: str) -> Site:
+        size = 0.4 * volume / max(5, sites)
+        fixed_cost = draw(14 * size, 22 * size, 1)
+        options = [
+            Option(name="small", capacity=round(0.55 * size, 1), fixed_cost=round(0.68 * fixed_cost, 1)),
+            Option(name="large", capacity=round(size, 1), fixed_cost=fixed_cost),
+            Option(name="expanded", capacity=round(size, 1), fixed_cost=round(1.06 * fixed_cost, 1), expands="small"),
+        ]
+        return Site(node=node, linear_cost=draw(8, 20), quadratic_cost=curvature(5 / size, 20 / size), options=options)
+
+    rivals = [follower(f"rival{i + 1}") for i in range(followers)]
+    candidates = some_nodes(sites)
+    leader = Leader(name="entrant", sites=[site(node) for node in candidates], routes=routes_from(candidates))
+    lanes = [(origin, node) for origin in candidates for node in places if congestion and node != origin]
+    return LocationProblem(
+        name=f"generated-{markets}-seed-{seed}",
+        periods=periods,
+        nodes=[Node(name=node, x=x, y=y) for node, (x, y) in places.items()],
+        markets=[
+            Market(node=node, intercept=[round(first * (1 + growth) ** t, 3) for t in range(periods)], slope=slope)
+            for node, (first, growth, slope) in demand.items()
+        ],
+        followers=rivals,
+        leader=leader,
+        congestion=[Lane(origin=origin, destination=node, coefficient=draw(0.05, 0.4)) for origin, node in lanes],
+    )
+
+
+def _grown(markets: int, up_to: dict[int, int], beyond: int) -> int:
+    return next((size for most, size in up_to.items() if markets <= most), beyond)
+
+
+def _check_sizes(markets: int, followers: int, plants: int, sites: int, periods: int) -> None:
+    ranges = {
+        "markets": (markets, 1, MOST_ITEM_PERIODS),
+        "followers": (followers, 0, MOST_ITEM_PERIODS),
+        "plants": (plants, 1, markets),
+        "sites": (sites, 1, markets),
+        "periods": (periods, 1, MOST_PERIODS),
+    }
+    for name, (value, least, most) in ranges.items():
+        if not least <= value <= most:
+            raise InputError(f"{name}: got {value}; give a number from {least} to {most:,}")
+    if (size := markets * (followers * plants + sites) * periods) > MOST_ITEM_PERIODS:
+        raise InputError(f"that is {size:,} routes over all periods; the limit is {MOST_ITEM_PERIODS:,}")

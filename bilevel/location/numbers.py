@@ -1,0 +1,61 @@
+"""Numbers that are one value, or a list with one value a period."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from numbers import Real
+from typing import Annotated, Any, Literal
+
+from pydantic import PlainValidator
+
+from bilevel.errors import InputError, Mistake
+from bilevel.records import show
+
+_Kind = Literal["any", "positive", "non-negative", "limit"]
+
+# Far beyond any currency, and small enough that products of the data cannot overflow.
+LARGEST = 1e30
+
+
+def _checked(value: Any, kind: _Kind) -> float | None:
+    if kind == "limit" and value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"got {show(value)}; give a number, or a list with one number a period")
+    if not abs(value) <= LARGEST:
+        remedy = ", or leave it out for no limit" if kind == "limit" else ""
+        raise ValueError(f"got {show(value)}; give a finite number below {LARGEST:g} in size{remedy}")
+    number = float(value)
+    if kind == "positive" and number < 1 / LARGEST:
+        raise ValueError(f"got {show(value)}; give a positive number")
+    if kind != "any" and number < 0:
+        raise ValueError(f"got {show(value)}; give a number that is not negative")
+    return number
+
+
+def _per_period(value: Any, kind: _Kind) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, str) or not isinstance(value, Sequence):
+        return _checked(value, kind)
+    numbers, mistakes = [], []
+    for period, each in enumerate(value):
+        try:
+            numbers.append(_checked(each, kind))
+        except ValueError as error:
+            mistakes.append(Mistake(str(error), location=(period,)))
+    if mistakes:
+        raise InputError(*mistakes)
+    return tuple(numbers)
+
+
+Number = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="any"))]
+Positive = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="positive"))]
+NonNegative = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="non-negative"))]
+Limit = Annotated[float | Sequence[float | None] | None, PlainValidator(partial(_per_period, kind="limit"))]
+
+
+def at(value: float | Sequence[float | None] | None, period: int) -> float:
+    """The value in one period, counted from 0. No limit is infinity."""
+    number = value if value is None or isinstance(value, float | int) else value[period]
+    return math.inf if number is None else number

@@ -1,0 +1,107 @@
+"""Which plans are allowed, and what they provide and cost.
+
+A plan is an array of states by period and site. State 0 is closed, and state k is the site's k-th option.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+
+from bilevel.location.numbers import at
+from bilevel.location.problem import LocationProblem
+from bilevel.options import NamedPlan
+from reformulations.algebra import Indices, Mask, Vector
+
+Plan: TypeAlias = Indices
+
+# Capacities that add up to the limit in decimals may exceed it in binary.
+LIMIT_SLACK = 1 + 1e-12
+
+
+@dataclass(frozen=True)
+class PlanRules:
+    """Arrays by period, site and state; sites with few options are padded with states that are not permitted."""
+
+    capacity: Vector
+    fixed_cost: Vector  # not discounted
+    permitted: Mask
+    moves: Mask  # by site, state in one period, and state in the next
+    initial: Indices  # by site
+    limit: Vector  # by period
+
+    def capacities(self, plan: Plan) -> Vector:
+        """By period and site."""
+        return np.take_along_axis(self.capacity, plan[..., None], axis=2)[..., 0]
+
+    def fixed_costs(self, plan: Plan) -> Vector:
+        """By period."""
+        return np.take_along_axis(self.fixed_cost, plan[..., None], axis=2).sum(axis=(1, 2))
+
+    def indicators(self, plan: Plan) -> Mask:
+        """By period, site and state: whether the plan takes it."""
+        return plan[..., None] == np.arange(self.capacity.shape[2])
+
+    def allows(self, plan: Plan) -> bool:
+        before = np.vstack([self.initial, plan[:-1]])
+        return bool(
+            self.permitted[self.indicators(plan)].all()
+            and self.moves[np.arange(len(self.initial)), before, plan].all()
+            and (self.capacities(plan).sum(axis=1) <= self.limit * LIMIT_SLACK).all()
+        )
+
+    def idle_plan(self) -> Plan:
+        """Build nothing. Plants that already stand may break the capacity limit, so ask `allows`."""
+        return np.tile(self.initial, (len(self.limit), 1))
+
+    def first_plan(self) -> Plan | None:
+        """An allowed plan that takes no search: the only one, or the idle one."""
+        candidates = (self.idle_plan(), self.permitted.argmax(axis=2))
+        return next((plan for plan in candidates if self.allows(plan)), None)
+
+    def only(self, plan: Plan) -> "PlanRules":
+        return replace(self, permitted=self.indicators(plan))
+
+
+def plan_rules(problem: LocationProblem, quantity_unit: float, money_unit: float) -> PlanRules:
+    sites, periods = problem.leader.sites, range(problem.periods)
+    states = 1 + max((len(site.options) for site in sites), default=0)
+    capacity, fixed_cost = np.zeros((2, len(periods), len(sites), states))
+    moves = np.zeros((len(sites), states, states), dtype=bool)
+    moves[:, 0, 0] = True
+    initial = np.zeros(len(sites), dtype=int)
+    for j, site in enumerate(sites):
+        state_of = _states(problem, j)
+        initial[j] = state_of[site.initial]
+        for k, option in enumerate(site.options, start=1):
+            capacity[:, j, k] = [at(option.capacity, t) / quantity_unit for t in periods]
+            fixed_cost[:, j, k] = [at(option.fixed_cost, t) / money_unit for t in periods]
+            moves[j, [k, state_of[option.expands]], k] = True
+    limit = np.array([at(problem.leader.capacity_limit, t) / quantity_unit for t in periods])
+    permitted = capacity <= limit[:, None, None] * LIMIT_SLACK
+    reached = initial[:, None] == np.arange(states)
+    for t in periods:
+        permitted[t] &= (reached[:, :, None] & moves).any(axis=1)
+        reached = permitted[t]
+    return PlanRules(capacity, fixed_cost, permitted, moves, initial, limit)
+
+
+def name_plan(problem: LocationProblem, plan: Plan) -> NamedPlan:
+    return {
+        site.node: [site.options[state - 1].name if state else None for state in plan[:, j]]
+        for j, site in enumerate(problem.leader.sites)
+        if plan[:, j].any()
+    }
+
+
+def number_plan(problem: LocationProblem, named: NamedPlan) -> Plan:
+    """The array for a plan that has no `plan_mistakes`."""
+    plan = np.zeros((problem.periods, len(problem.leader.sites)), dtype=int)
+    for j, site in enumerate(problem.leader.sites):
+        plan[:, j] = [_states(problem, j)[name] for name in named.get(site.node, [None] * problem.periods)]
+    return plan
+
+
+def _states(problem: LocationProblem, site: int) -> dict[str | None, int]:
+    options = problem.leader.sites[site].options
+    return {None: 0, **{option.name: k for k, option in enumerate(options, start=1)}}

@@ -1,0 +1,63 @@
+"""Picks the method for a location problem, and turns what it found into a verified result."""
+
+import math
+
+from bilevel.errors import InputError, Mistake
+from bilevel.gap import verdict
+from bilevel.location.accounts import period_results
+from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, build_horizon
+from bilevel.location.plans import name_plan
+from bilevel.location.problem import LocationProblem
+from bilevel.location.verify import plan_mistakes, verify_location
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from bilevel.result import Result
+
+
+def solve_location(problem: LocationProblem, options: Options, monitor: Monitor) -> Result:
+    horizon = checked_horizon(problem, options)
+    return conclude(horizon, _run(horizon, options, monitor), options)
+
+
+def checked_horizon(problem: LocationProblem, options: Options) -> Horizon:
+    if options.fix is not None and (faults := list(plan_mistakes(problem, options.fix))):
+        raise InputError(*(Mistake(fault, "the fixed plan") for fault in faults))
+    return build_horizon(problem, options.fix)
+
+
+def _run(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
+    if options.behaviour != "stackelberg":
+        from bilevel.location.behaviours import solve_behaviour
+
+        return solve_behaviour(horizon, options, monitor)
+    if options.method == "enumeration":
+        from bilevel.location.enumeration import solve_by_enumeration
+
+        return solve_by_enumeration(horizon, options, monitor)
+    from bilevel.location.exact import solve_exactly
+
+    return solve_exactly(horizon, options, monitor)
+
+
+def conclude(horizon: Horizon, outcome: Outcome, options: Options) -> Result:
+    """The result for an outcome. Raises VerificationError rather than report a point that is wrong."""
+    problem, money = horizon.problem, horizon.money_unit
+    result = Result(
+        status="infeasible" if outcome.bound == -math.inf else "unknown",
+        bound=outcome.bound * money if outcome.bound is not None and math.isfinite(outcome.bound) else None,
+        method=outcome.method,
+        solver=outcome.solver,
+        behaviour=options.behaviour,
+        statistics=outcome.statistics,
+    )
+    if outcome.solution is None:
+        return result
+    objective = horizon.value(outcome.solution) * money
+    result = result.replace(
+        **verdict(objective, result.bound, maximise=True, gap=options.gap, scale=PROFIT_SCALE * money),
+        predicted_objective=None if outcome.predicted is None else outcome.predicted * money,
+        plan=name_plan(problem, outcome.solution.plan),
+        periods=period_results(horizon, outcome.solution),
+    )
+    verify_location(problem, result)
+    return result

@@ -1,0 +1,44 @@
+"""The choices that a solve takes: the keywords of `bilevel.solve` and the flags of `bilevel solve`."""
+
+import os
+from typing import Literal
+
+from pydantic import Field
+
+from bilevel.records import Record
+
+Method = Literal["auto", "kkt", "decomposition", "enumeration"]
+Solver = Literal["auto", "gurobi", "highs", "scip"]
+Objective = Literal["strongest", "convex", "bilinear"]
+Expansion = Literal["transitions", "paper"]
+Behaviour = Literal["stackelberg", "cournot", "price-taker"]
+Bounds = Literal["tightened", "proven"]
+Strengthening = Literal["lazy-pairs", "route-links", "perspective", "start"]
+
+NamedPlan = dict[str, list[str | None]]
+
+
+class Options(Record):
+    method: Method = "auto"
+    solver: Solver = "auto"
+    complementarity: str = Field("auto", description="`auto`, or the name of a registered encoding")
+    objective: Objective = "strongest"
+    weight: float | None = Field(None, ge=0, description="λ, in place of the one that `objective` picks")
+    expansion: Expansion = "transitions"
+    bounds: Bounds = Field("tightened", description="where the big-M values come from")
+    big_m: float | None = Field(None, gt=0, description="a constant in place of proven big-M values")
+    without: tuple[Strengthening, ...] = Field((), description="strengthenings to switch off")
+    cuts: tuple[str, ...] = Field((), description="names of registered cuts to add")
+    behaviour: Behaviour = "stackelberg"
+    fix: NamedPlan | None = Field(None, description="solve for this plan only")
+    gap: float = Field(1e-6, ge=0, lt=1)
+    time_limit: float | None = Field(None, ge=0)
+    threads: int | None = Field(None, ge=1, le=1024)
+
+    def uses(self, strengthening: Strengthening) -> bool:
+        return strengthening not in self.without
+
+    @property
+    def cores(self) -> int:
+        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or available or 1

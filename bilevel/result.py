@@ -1,0 +1,58 @@
+"""The result of a solve, which is also the file format `bilevel-result/1`."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from bilevel.options import Behaviour, NamedPlan
+from bilevel.records import Record
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+Statistics = dict[str, int | float | str | None]
+
+
+class Shipment(Record):
+    origin: str
+    destination: str
+    quantity: float
+
+
+class FirmResult(Record):
+    """One firm in one period. `profit` is net of `fixed_cost` and not discounted."""
+
+    profit: float
+    fixed_cost: float = 0.0
+    production: dict[str, float]
+    shipments: list[Shipment]
+
+
+class PeriodResult(Record):
+    prices: dict[str, float]
+    firms: dict[str, FirmResult]
+
+
+class Result(Record):
+    """`optimal` means a verified point and a proven bound within the gap; `feasible`, a verified point only."""
+
+    format: Literal["bilevel-result/1"] = "bilevel-result/1"
+    status: Status
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    method: str = ""
+    solver: str = ""
+    seconds: float = 0.0
+    interrupted: bool = Field(False, description="Ctrl-C ended the solve")
+    behaviour: Behaviour | None = None
+    predicted_objective: float | None = Field(None, description="what a price-taker expected to earn")
+    plan: NamedPlan | None = None
+    periods: list[PeriodResult] | None = None
+    values: dict[str, float] | None = None
+    statistics: Statistics = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        document = self.model_dump(mode="json")
+        is_location = self.behaviour is not None or self.plan is not None
+        unused = ["values"] if is_location else ["behaviour", "predicted_objective", "plan", "periods"]
+        return {key: value for key, value in document.items() if key not in unused}
