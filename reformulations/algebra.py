@@ -236,3 +236,9 @@ class Pairs:
 
     def widened(self, width: int) -> Self:
         return replace(self, left=self.left.widened(width), right=self.right.widened(width))
+
+
+def blocks(*sizes: int) -> list[Matrix]:
+    """For a vector made of consecutive blocks of these sizes, the matrices that pick each block."""
+    ends = np.cumsum(sizes)
+    return [selection(np.arange(end - size, end), ends[-1]) for size, end in zip(sizes, ends, strict=True)]
