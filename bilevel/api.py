@@ -9,6 +9,7 @@ from bilevel.errors import InputError, VerificationError
 from bilevel.formats.problems import Problem, save_problem
 from bilevel.formats.results import save_result
 from bilevel.gap import relative_gap
+from bilevel.general.problem import GeneralProblem
 from bilevel.location.problem import LocationProblem
 from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
@@ -32,6 +33,10 @@ def _solve(problem: Problem, options: Options, monitor: Monitor) -> Result:
         from bilevel.location.solve import solve_location
 
         return solve_location(problem, options, monitor)
+    if isinstance(problem, GeneralProblem):
+        from bilevel.general.solve import solve_general
+
+        return solve_general(problem, options, monitor)
     raise InputError(f"cannot solve a {type(problem).__name__}; read a file with bilevel.load first")
 
 
@@ -40,10 +45,15 @@ def verify(problem: Problem, result: Result) -> None:
 
     The bound is only checked against the objective and the gap: proving it again takes a solve.
     """
-    from bilevel.location.verify import verify_location
+    if isinstance(problem, LocationProblem):
+        from bilevel.location.verify import verify_location
 
-    verify_location(problem, result)
-    _verify_claim(result, maximise=True)
+        verify_location(problem, result)
+    else:
+        from bilevel.general.solve import verify_general
+
+        verify_general(problem, result)
+    _verify_claim(result, maximise=isinstance(problem, LocationProblem) or problem.leader.sense == "max")
 
 
 def _verify_claim(result: Result, maximise: bool) -> None:

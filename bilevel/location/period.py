@@ -42,6 +42,13 @@ class Supply:
     def output(self, shipments: Vector) -> Vector:
         return totals(self.route_plant, shipments, self.plants)
 
+    def within(self, capacities: Vector, shipments: Vector) -> Vector:
+        """A solver's shipments without their noise, and scaled down wherever they exceed a capacity."""
+        shipments = np.where(shipments > 1e-10, shipments, 0.0)
+        output = self.output(shipments)
+        fits = np.divide(capacities, output, out=np.ones(self.plants), where=output > capacities)
+        return shipments * fits[self.route_plant]
+
     def cost(self, shipments: Vector) -> float:
         """Production and transport, without congestion."""
         curvature = self.route_quadratic @ shipments**2 + self.plant_quadratic @ self.output(shipments) ** 2

@@ -1,0 +1,100 @@
+"""Gurobi: mixed-integer QPs, convex or not, with SOS1 and indicator constraints."""
+
+import math
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from bilevel.backends.protocol import FEASIBILITY, Answer, Request, UnavailableError
+from reformulations.model import Model
+
+_STATUSES: dict[int, Any] = {
+    GRB.OPTIMAL: "solved",
+    GRB.INFEASIBLE: "infeasible",
+    GRB.CUTOFF: "infeasible",
+    GRB.UNBOUNDED: "unbounded",
+    GRB.INF_OR_UNBD: "unbounded",
+    GRB.TIME_LIMIT: "stopped",
+    GRB.INTERRUPTED: "stopped",
+}
+_REMEDY = "use --solver highs"
+
+
+def version() -> str:
+    return ".".join(map(str, gurobipy.gurobi.version()))
+
+
+def solve(model: Model, request: Request) -> Answer:
+    try:
+        # Only a parameter of the environment silences the licence banner.
+        environment = gurobipy.Env(params={"OutputFlag": 0})
+    except gurobipy.GurobiError as error:
+        raise UnavailableError(f"Gurobi has no valid licence ({' '.join(str(error).split())})", _REMEDY) from None
+    try:
+        with environment, gurobipy.Model(env=environment) as solver:
+            return _optimise(solver, _build(solver, model), request)
+    except gurobipy.GurobiError as error:
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+            size = f"{model.width} variables and {len(model.rows)} rows"
+            raise UnavailableError(f"a model of {size} exceeds Gurobi's size-limited licence", _REMEDY) from None
+        raise UnavailableError(f"Gurobi failed ({' '.join(str(error).split())})", _REMEDY) from None
+
+
+def _build(solver: Any, model: Model) -> Any:
+    variables, rows, objective = model.variables, model.rows, model.objective
+    kinds = np.where(variables.integer, GRB.INTEGER, GRB.CONTINUOUS)
+    x = solver.addMVar(model.width, lb=variables.lower, ub=variables.upper, vtype=kinds)
+    equal = rows.lower == rows.upper
+    for sense, which, side in (
+        ("=", equal, rows.lower),
+        (">", ~equal & np.isfinite(rows.lower), rows.lower),
+        ("<", ~equal & np.isfinite(rows.upper), rows.upper),
+    ):
+        if which.any():
+            solver.addMConstr(rows.matrix[which], x, sense, side[which])
+    columns = x.tolist()
+    for first, second in model.sos1:
+        solver.addSOS(GRB.SOS_TYPE1, [columns[first], columns[second]])
+    for indicator in model.indicators:
+        solver.addGenConstrIndicator(columns[indicator.switch], indicator.value, columns[indicator.variable] <= 0)
+    quadratic = None if objective.is_linear else objective.hessian / 2
+    solver.setMObjective(quadratic, objective.linear, objective.constant, sense=GRB.MINIMIZE)
+    return x
+
+
+def _optimise(solver: Any, x: Any, request: Request) -> Answer:
+    parameters = {
+        "MIPGap": request.gap,
+        "MIPGapAbs": request.absolute_gap,
+        "Cutoff": request.cutoff,
+        "TimeLimit": request.monitor.seconds_left,
+        "Threads": request.threads or 0,
+        "Presolve": -1 if request.presolve else 0,
+        "FeasibilityTol": FEASIBILITY,
+        "IntFeasTol": FEASIBILITY,
+        "OptimalityTol": FEASIBILITY,
+        "BarConvTol": 1e-12,
+        "IntegralityFocus": 1,
+        "PreSOS1BigM": 0,  # Presolve would turn SOS1 into a big-M of its own.
+    }
+    for name, value in parameters.items():
+        solver.setParam(name, value)
+
+    def watch(running: Any, where: int) -> None:
+        if where == GRB.Callback.MIP and abs(bound := running.cbGet(GRB.Callback.MIP_OBJBND)) < GRB.INFINITY:
+            request.on_bound(min(bound, request.cutoff))
+        if request.monitor.interrupted:
+            running.terminate()
+
+    solver.optimize(watch)
+    if solver.Status == GRB.INTERRUPTED:
+        request.monitor.interrupted = True  # Gurobi takes Ctrl-C for itself, and raises nothing.
+    status, points = _STATUSES.get(solver.Status, "failed"), (np.array(x.X),) if solver.SolCount else ()
+    bound = -math.inf
+    if solver.IsMIP and status in ("solved", "stopped"):
+        bound = min(getattr(solver, "ObjBound", -math.inf), request.cutoff)
+    elif status == "solved":
+        bound = min(solver.ObjVal, getattr(solver, "ObjBound", math.inf))
+    return Answer(status, bound if bound > -GRB.INFINITY else -math.inf, points, max(1, int(solver.NodeCount)))

@@ -1,0 +1,115 @@
+"""HiGHS: LPs and MILPs."""
+
+import math
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from bilevel.backends.protocol import FEASIBILITY, Answer, Request
+from bilevel.errors import SolveError
+from reformulations.algebra import Matrix, Vector
+from reformulations.model import Model
+
+Status = highspy.HighsModelStatus
+
+_STATUSES: dict[Any, Any] = {
+    Status.kOptimal: "solved",
+    Status.kInfeasible: "infeasible",
+    Status.kObjectiveBound: "infeasible",
+    Status.kUnbounded: "unbounded",
+    Status.kUnboundedOrInfeasible: "unbounded",
+    Status.kTimeLimit: "stopped",
+    Status.kInterrupt: "stopped",
+}
+
+# Sub-MIPs and restarts cost more than they find: the search around the solver supplies good points.
+_TUNING = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+}
+
+
+def version() -> str:
+    return highspy.Highs().version()
+
+
+def checked(status: Any) -> None:
+    """HiGHS reports failure only through return codes."""
+    if status == highspy.HighsStatus.kError:
+        raise SolveError("HiGHS refused the model; check the data for numbers that differ wildly in size")
+
+
+def load(
+    cost: Vector,
+    lower: Vector,
+    upper: Vector,
+    matrix: Matrix,
+    row_lower: Vector,
+    row_upper: Vector,
+    **options: Any,
+) -> Any:
+    """A silent HiGHS that holds this minimisation."""
+    highs = highspy.Highs()
+    tolerances = {"primal_feasibility_tolerance": FEASIBILITY, "dual_feasibility_tolerance": FEASIBILITY}
+    for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **tolerances, **options}.items():
+        checked(highs.setOptionValue(name, value))
+    checked(highs.addVars(len(cost), lower, upper))
+    checked(highs.changeColsCost(len(cost), np.arange(len(cost)), cost))
+    add_rows(highs, matrix, row_lower, row_upper)
+    return highs
+
+
+def add_rows(highs: Any, matrix: Matrix | Vector, lower: Vector, upper: Vector) -> None:
+    rows = sparse.csr_array(matrix)
+    checked(highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
+
+
+def solve(model: Model, request: Request) -> Answer:
+    if not model.objective.is_linear or model.sos1 or model.indicators:
+        raise ValueError("HiGHS takes linear models only")
+    variables, rows, monitor = model.variables, model.rows, request.monitor
+    highs = load(
+        *(model.objective.linear, variables.lower, variables.upper, rows.matrix, rows.lower, rows.upper),
+        presolve="choose" if request.presolve else "off",
+        time_limit=monitor.seconds_left,
+        mip_rel_gap=request.gap,
+        mip_abs_gap=request.absolute_gap,
+        mip_feasibility_tolerance=FEASIBILITY,
+        **_TUNING,
+    )
+    checked(highs.changeObjectiveOffset(model.objective.constant))
+    if request.threads:
+        # The first solve in a process fixes the size of the thread pool.
+        highspy.Highs.resetGlobalScheduler(True)
+        checked(highs.setOptionValue("threads", request.threads))
+    integers = np.flatnonzero(variables.integer)
+    improving: list[Vector] = []
+
+    def watch(event: Any) -> None:
+        if len(integers):
+            request.on_bound(min(event.data_out.mip_dual_bound, request.cutoff))
+        if monitor.interrupted:
+            event.interrupt()
+
+    if len(integers):
+        checked(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8)))
+        checked(highs.setOptionValue("objective_bound", request.cutoff))
+        highs.cbMipInterrupt.subscribe(watch)
+        highs.cbMipImprovingSolution.subscribe(lambda event: improving.append(np.array(event.data_out.mip_solution)))
+    else:
+        highs.cbSimplexInterrupt.subscribe(watch)
+    if highs.run() == highspy.HighsStatus.kError:
+        return Answer("failed")
+
+    status, info = _STATUSES.get(highs.getModelStatus(), "failed"), highs.getInfo()
+    has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible or status == "solved"
+    points = (np.array(highs.getSolution().col_value), *improving[-2::-1]) if has_point else ()
+    if not len(integers):
+        return Answer(status, info.objective_function_value if status == "solved" else -math.inf, points, 1)
+    bound = min(info.mip_dual_bound, request.cutoff) if status in ("solved", "stopped") else -math.inf
+    return Answer(status, bound, points, max(1, info.mip_node_count))

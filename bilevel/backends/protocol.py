@@ -1,0 +1,51 @@
+"""What a back end is given, and what it answers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+from bilevel.errors import UnsupportedError
+from bilevel.monitor import Monitor
+from reformulations.algebra import Vector
+from reformulations.model import Model
+
+# With the solvers' defaults, near 1e-6, a binary that is almost zero can switch a pair off.
+FEASIBILITY = 1e-9
+
+
+class UnavailableError(UnsupportedError):
+    """A solver is not installed, or not licensed for this model."""
+
+    def __init__(self, reason: str, remedy: str = "") -> None:
+        super().__init__(f"{reason}; {remedy}" if remedy else reason)
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Request:
+    monitor: Monitor
+    gap: float = 0.0
+    absolute_gap: float = 0.0
+    cutoff: float = math.inf  # Points worse than this are of no interest.
+    threads: int | None = None
+    presolve: bool = True
+    on_bound: Callable[[float], None] = lambda bound: None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`infeasible` includes "nothing below the cutoff", and `unbounded` includes "infeasible or unbounded"."""
+
+    status: Literal["solved", "infeasible", "unbounded", "stopped", "failed"]
+    bound: float = -math.inf
+    points: tuple[Vector, ...] = ()  # best first
+    nodes: int = 0
+
+
+class Backend(Protocol):
+    """A module that solves models without pairs."""
+
+    def version(self) -> str: ...
+
+    def solve(self, model: Model, request: Request) -> Answer: ...

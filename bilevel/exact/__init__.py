@@ -1,0 +1,1 @@
+"""The exact solve of a single-level model: search, refinement, and verification."""

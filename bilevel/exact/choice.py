@@ -1,0 +1,49 @@
+"""Which solver and which encodings serve a formulation, and the refusals when none does."""
+
+from bilevel.backends import SOLVERS, Solver
+from bilevel.errors import InputError, UnsupportedError
+from bilevel.options import Options
+from bilevel.records import show, suggest
+from reformulations.encodings import BIG_M, BRANCH, ENCODINGS, SOS1
+from reformulations.encodings.protocol import Encoding
+from reformulations.model import Model
+
+
+def named_encoding(options: Options) -> Encoding:
+    name = options.complementarity
+    if name != "auto" and name not in ENCODINGS:
+        raise InputError(f"complementarity: got {show(name)}; {suggest(name, ['auto', *ENCODINGS])}")
+    return ENCODINGS.get(name, BIG_M)
+
+
+def encodings_for(solver: Solver, options: Options) -> list[Encoding]:
+    """The named encoding, then one for the pairs that it does not accept. The search branches on any that remain."""
+    first = named_encoding(options)
+    return [first, SOS1] if first is not BRANCH and "sos1" in solver.features else [first]
+
+
+def obstacle(solver: Solver, model: Model, options: Options) -> str | None:
+    """Why a solver cannot take this model, with a combination that works."""
+    encoding = named_encoding(options)
+    if encoding.needs and encoding.needs not in solver.features:
+        return (
+            f"{solver.title} has no {encoding.needs} constraints; use --complementarity big-m or branch, "
+            "or --solver gurobi or scip"
+        )
+    if model.squares is None and "quadratic" not in solver.features:
+        is_chosen = options.objective == "bilinear" or options.weight is not None
+        return (
+            f"the leader's objective is non-convex, which {solver.title} cannot solve; use "
+            f"{'--objective strongest with no --weight, or ' if is_chosen else ''}"
+            "--solver gurobi (pip install gurobipy) or --solver scip (pip install pyscipopt)"
+        )
+    return None
+
+
+def solvers_for(model: Model, options: Options) -> list[Solver]:
+    """The solvers to try in turn. A named solver has no fallback."""
+    if options.solver == "auto":
+        return [solver for solver in SOLVERS.values() if not obstacle(solver, model, options)]
+    if reason := obstacle(SOLVERS[options.solver], model, options):
+        raise UnsupportedError(reason)
+    return [SOLVERS[options.solver]]

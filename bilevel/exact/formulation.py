@@ -1,0 +1,74 @@
+"""A single-level model that is ready to be solved, with what it takes to judge its points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bilevel.errors import InputError
+from bilevel.options import Options
+from bilevel.records import show, suggest
+from bilevel.result import Statistics
+from reformulations.algebra import Vector
+from reformulations.cuts import CUTS
+from reformulations.encodings.big_m import LARGEST_SAFE
+from reformulations.model import Model
+from reformulations.scaling import Units
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A point that is feasible for the bilevel problem, with its true objective in the model's sense and units.
+
+    `scale` is the size that an objective near zero is judged against.
+    """
+
+    x: Vector
+    value: float
+    scale: float
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """`complete` turns a point of the model into a candidate if it can; it must not rely on the model's rows."""
+
+    model: Model
+    units: Units
+    maximise: bool
+    complete: Callable[[Vector], Candidate | None]
+    starts: tuple[Vector, ...] = ()
+    is_exact: bool = True  # False if a user's constant may cut the optimum off
+    statistics: Statistics = field(default_factory=dict)
+
+    def stated(self, value: float) -> float:
+        """A value of the model's objective in the user's sense and units."""
+        return value * self.units.objective * (-1 if self.maximise else 1) + 0.0
+
+
+def with_choices(formulation: Formulation, options: Options) -> Formulation:
+    """Count the pairs, then apply the user's cuts and constant."""
+    model, pairs = formulation.model, formulation.model.pairs
+    counts = {
+        "pairs": len(pairs),
+        "pairs_decided": int(pairs.decided.sum()),
+        "pairs_bounded": int((~pairs.decided & pairs.bounded).sum()),
+        "pairs_unbounded": int((~pairs.decided & ~pairs.bounded).sum()),
+    }
+    for name in options.cuts:
+        if name not in CUTS:
+            raise InputError(f"cuts: {show(name)} is not registered; {suggest(name, CUTS)}")
+        model = model.with_rows(CUTS[name](model))
+    formulation = replace(formulation, model=model, statistics=counts | formulation.statistics)
+    return formulation if options.big_m is None else _with_constant(formulation, options.big_m)
+
+
+def _with_constant(formulation: Formulation, constant: float) -> Formulation:
+    model, units = formulation.model, formulation.units
+    proven, chosen = (
+        np.array([model.pairs.left_max, model.pairs.right_max]),
+        constant / np.array([units.left, units.right]),
+    )
+    # Beyond what solvers can bear, a smaller proven bound says the same.
+    left_max, right_max = np.where(chosen > LARGEST_SAFE, np.minimum(chosen, proven), chosen)
+    model = replace(model, pairs=replace(model.pairs, left_max=left_max, right_max=right_max))
+    return replace(formulation, model=model, is_exact=bool((proven <= chosen).all()))

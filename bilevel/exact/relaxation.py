@@ -1,0 +1,120 @@
+"""What the back end solves, and how it is tightened from the points that come back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bilevel.exact.formulation import Candidate, Formulation
+from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
+from bilevel.gap import allowance
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from reformulations.algebra import Mask, Vector
+from reformulations.encodings import assign, encoded
+from reformulations.encodings.protocol import Encoding
+from reformulations.linearise import Tangents
+from reformulations.model import Model
+
+_LONGEST_DIVE = 8
+
+
+class Relaxation:
+    """The pairs that are encoded so far, the tangents so far, and the best candidate so far."""
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        encodings: Sequence[Encoding],
+        linearise: bool,
+        options: Options,
+        monitor: Monitor,
+    ) -> None:
+        self._formulation, self._encodings, self._gap, self._monitor = formulation, encodings, options.gap, monitor
+        model = formulation.model
+        self.encodable: Mask = assign(model.pairs, encodings) >= 0
+        # Without its pairs a non-convex relaxation is no easier, and each round would be a global solve.
+        is_lazy = options.uses("lazy-pairs") and model.squares is not None and not model.objective.is_linear
+        self.wanted: Mask = self.encodable & (not is_lazy)
+        self.tangents = Tangents(model.squares) if linearise and model.squares else None
+        self.best: Candidate | None = None
+        self.spare: Candidate | None = None  # the best of those that a user's constant forbids
+
+    @property
+    def size(self) -> int:
+        """Grows whenever the relaxation is tightened."""
+        return int(self.wanted.sum()) + len(self.tangents or ())
+
+    def allowance(self, gap: float | None = None) -> float:
+        return allowance(self.best.value, self._gap if gap is None else gap, self.best.scale) if self.best else 0.0
+
+    def for_solver(self, node: Model) -> Model:
+        model = encoded(node, self._encodings, self.wanted)
+        return model if self.tangents is None else self.tangents.linearised(model)
+
+    def offer(self, x: Vector | None) -> Candidate | None:
+        candidate = None if x is None else self._formulation.complete(x)
+        if candidate is None:
+            return None
+        if self._formulation.is_exact or self._obeys_constant(candidate.x):
+            self.best = min(self.best or candidate, candidate, key=lambda each: each.value)
+        else:
+            self.spare = min(self.spare or candidate, candidate, key=lambda each: each.value)
+        return candidate
+
+    def start(self) -> None:
+        """Tangents from the continuous relaxation, which spare the first rounds from wandering."""
+        model = self._formulation.model
+        if self.tangents is not None and not self._monitor.should_stop:
+            x = best_point(model, np.zeros(model.width), self._monitor)
+            if x is not None:
+                self.touch(x)
+
+    def learn(self, node: Model, x: Vector) -> Vector:
+        """Tighten around a solver's point, and look for candidates. Returns the point with its tangents' error gone.
+
+        That point is the optimum for the same integers and encoded pairs. With tangents there, the linearised
+        model values this choice exactly, so it cannot return unless it is the best.
+        """
+        fixed = with_pattern_of(with_integers_of(node, x), x, self.wanted)
+        refined = best_point(fixed, x, self._monitor)
+        point = x if refined is None else refined
+        self.touch(point)
+        self.wanted |= self.encodable & (violations(fixed, point) > 0)
+        self._complete(with_integers_of(self._formulation.model, x), point)
+        self.offer(x)
+        if refined is not None and self.encodable.any():
+            self._dive(fixed, refined)
+        return point
+
+    def touch(self, x: Vector) -> None:
+        if self.tangents is not None:
+            error = 0.2 * self.allowance(min(self._gap, 1e-4)) if self.best else 1e-9
+            self.tangents.add(self.tangents.points_at(x), error)
+
+    def _complete(self, fixed: Model, x: Vector) -> None:
+        """Offer the best point with the pattern of x, or of the true equilibrium that x leads to."""
+        guide = candidate.x if (candidate := self.offer(x)) else x
+        if not self._monitor.should_stop and (candidate is None or violations(fixed, x).any()):
+            polished = best_point(with_pattern_of(fixed, guide), guide, self._monitor)
+            if (candidate := self.offer(polished)) and candidate is self.best:
+                self.touch(candidate.x)
+
+    def _dive(self, fixed: Model, x: Vector) -> None:
+        """Deciding violated pairs shows which pairs will be violated next, at the price of a QP instead of a MIP."""
+        for _ in range(_LONGEST_DIVE):
+            violated = violations(fixed, x) > 0
+            is_hopeless = self.best is not None and fixed.objective(x) >= self.best.value
+            if is_hopeless or self._monitor.should_stop:
+                return
+            if not violated.any():
+                self.offer(x)
+                return
+            self.wanted |= self.encodable & violated
+            fixed = with_pattern_of(fixed, x, violated)
+            if (deeper := best_point(fixed, x, self._monitor)) is None:
+                return
+            self.touch(x := deeper)
+
+    def _obeys_constant(self, x: Vector) -> bool:
+        pairs = self._formulation.model.pairs
+        return bool((np.r_[pairs.left(x) - pairs.left_max, pairs.right(x) - pairs.right_max] <= 1e-8).all())

@@ -1,0 +1,214 @@
+"""Proves a formulation's optimum: refine the relaxation while that helps, and branch when it does not.
+
+Every bound comes from a back end's solve of a relaxation. Branching deals with whatever the back end was not
+given or did not get right: pairs without an encoding, unbounded rays, and binaries that leak within tolerance.
+"""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bilevel.backends.protocol import Answer, Backend, Request
+from bilevel.exact.formulation import Formulation
+from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
+from bilevel.exact.rays import Ray, falling_ray
+from bilevel.exact.relaxation import Relaxation
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from reformulations.algebra import Vector
+from reformulations.model import Model
+
+_MOST_LEAKS = 500
+_MOST_WIDENINGS = 10
+_POINTS_PER_ROUND = 3
+# In a model of order one, a non-convex solve that ends this far out has met the solver's idea of infinity.
+_HUGE = 1e7
+
+
+@dataclass(order=True)
+class _Node:
+    bound: float
+    newest_first: int
+    model: Model = field(compare=False)
+    may_have_ray: bool = field(compare=False)
+
+
+class Search:
+    def __init__(
+        self, formulation: Formulation, relaxation: Relaxation, backend: Backend, options: Options, monitor: Monitor
+    ) -> None:
+        self._formulation, self._relaxation, self._backend = formulation, relaxation, backend
+        self._options, self._monitor = options, monitor
+        self._order = itertools.count(0, -1)
+        self._open: list[_Node] = []
+        self._closed_bound = math.inf
+        self._presolve = True
+        self.is_unbounded = False
+        self.rounds = self.nodes = self.branchings = self._leaks = self._widenings = 0
+        self.largest = formulation.model.relaxed()
+
+    def run(self) -> float:
+        """The proven bound: infinity if no point is feasible, and minus infinity if nothing is proven."""
+        bound = self._explore()
+        if self._is_doubtful(bound) and not self._monitor.should_stop:
+            # Presolve is where solvers most often lose feasible points.
+            self._presolve = False
+            bound = self._explore()
+        return -math.inf if self._relaxation.best and self._is_doubtful(bound) else bound
+
+    def _is_doubtful(self, bound: float) -> bool:
+        best = self._relaxation.best
+        return bound == math.inf or (best is not None and bound > best.value + self._relaxation.allowance(1e-6))
+
+    def _explore(self) -> float:
+        self._closed_bound = math.inf
+        self._open = [_Node(-math.inf, next(self._order), self._formulation.model, may_have_ray=True)]
+        while self._open and not self._monitor.should_stop and not self.is_unbounded:
+            node = heapq.heappop(self._open)
+            children = [] if self._is_settled(node) else self._process(node)
+            self.branchings += bool(children)
+            if not children:
+                self._closed_bound = min(self._closed_bound, node.bound)
+            for child in children:
+                heapq.heappush(self._open, replace(node, newest_first=next(self._order), model=child))
+        return self._bound(math.inf)
+
+    def _bound(self, current: float) -> float:
+        return min(current, self._closed_bound, self._open[0].bound if self._open else math.inf)
+
+    @property
+    def _threshold(self) -> float:
+        """A node whose bound reaches this holds nothing that matters."""
+        best = self._relaxation.best
+        return best.value - 0.95 * self._relaxation.allowance() if best else math.inf
+
+    def _is_settled(self, node: _Node) -> bool:
+        return node.bound >= self._threshold
+
+    def _process(self, node: _Node) -> list[Model]:
+        """Raise the node's bound as far as it goes. With no children, that bound is the last word on the node."""
+        if node.may_have_ray:
+            if ray := falling_ray(node.model.relaxed(), lambda model: self._ask(model, None), self._monitor):
+                return self._follow(node, ray)
+            node.may_have_ray = False
+        relaxation = self._relaxation
+        while not self._monitor.should_stop:
+            size = relaxation.size
+            answer = self._solve(node)
+            points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
+            if answer.status == "unbounded" and relaxation.tangents is not None and self._widenings < _MOST_WIDENINGS:
+                self._widenings += 1
+                relaxation.tangents.widen()
+                continue
+            if answer.status in ("unbounded", "failed"):
+                return self._split_any_pair(node.model)
+            if not points or self._is_settled(node):
+                break
+            refined = [relaxation.learn(node.model, x) for x in points][0]  # noqa: RUF015 (each call has effects)
+            self._report(node.bound)
+            if self._is_settled(node):
+                break
+            unencoded = violations(node.model, refined) * ~relaxation.encodable
+            if unencoded.any() and node.model.objective(refined) < self._threshold:
+                return _split_pair(node.model, int(unencoded.argmax()))
+            relaxation.touch(points[0])
+            if relaxation.size == size:
+                relaxation.wanted |= relaxation.encodable & (violations(node.model, points[0]) > 0)
+            if relaxation.size == size and answer.status == "solved":
+                return self._split_leak(node.model, points[0])
+        return []
+
+    def _solve(self, node: _Node) -> Answer:
+        model = self.largest = self._relaxation.for_solver(node.model)
+        answer = self._ask(model, node)
+        if answer.status == "unbounded" and self._ask(_feasibility(model), None).status == "infeasible":
+            answer = Answer("infeasible")
+        if model.squares is None and answer.points and abs(answer.points[0]).max() > _HUGE:
+            answer = Answer("unbounded")
+        if answer.status != "infeasible":
+            node.bound = max(node.bound, answer.bound)
+        else:
+            node.bound = max(node.bound, self._cutoff)
+        return answer
+
+    @property
+    def _cutoff(self) -> float:
+        """A little above the best value. The solver must find that point again, which tests the solver."""
+        best = self._relaxation.best
+        return best.value + max(3 * self._relaxation.allowance(1e-6), 1e-5) if best else math.inf
+
+    def _ask(self, model: Model, node: _Node | None) -> Answer:
+        """One solve by the back end: for a node's bound, or else to optimality with no cutoff."""
+        request = Request(self._monitor, 1e-7, 1e-9, threads=self._options.threads, presolve=self._presolve)
+        if node is not None:
+            request = replace(
+                request,
+                gap=0.3 * self._options.gap,
+                absolute_gap=0.3 * self._relaxation.allowance() or 1e-9,
+                cutoff=self._cutoff,
+                on_bound=lambda bound: self._report(max(bound, node.bound)),
+            )
+        answer = self._backend.solve(model, request)
+        if answer.status == "failed" and request.presolve:
+            answer = self._backend.solve(model, replace(request, presolve=False))
+        self.rounds, self.nodes = self.rounds + 1, self.nodes + answer.nodes
+        return answer
+
+    def _report(self, bound: float) -> None:
+        best, formulation = self._relaxation.best, self._formulation
+        proven = formulation.stated(self._bound(bound)) if formulation.is_exact else None
+        self._monitor.report("rounds", formulation.stated(best.value) if best else None, proven, self.rounds)
+
+    def _follow(self, node: _Node, ray: Ray) -> list[Model]:
+        """Cut a ray off by branching on a pair that it violates, or else conclude that the problem is unbounded."""
+        model, origin = node.model, ray.origin
+        if origin is None:
+            answer = self._ask(_feasibility(model.relaxed()), None)
+            if answer.status == "infeasible":
+                node.bound = math.inf
+            if not answer.points:
+                return []
+            origin = answer.points[0]
+        further = origin + 1e3 * ray.direction
+        if (violated := violations(model, further)).any():
+            return _split_pair(model, int(violated.argmax()))
+        piece = _feasibility(with_pattern_of(with_integers_of(model, origin), further))
+        if self._relaxation.offer(origin) or self._relaxation.offer(best_point(piece, origin, self._monitor)):
+            self.is_unbounded = True
+            return []
+        return self._split_leak(model, origin)
+
+    def _split_any_pair(self, model: Model) -> list[Model]:
+        """Where the solver gives no bound, a smaller piece may fare better."""
+        undecided = np.flatnonzero(~model.pairs.decided)
+        self._leaks += 1
+        if not len(undecided) or self._leaks > _MOST_LEAKS:
+            return []
+        return _split_pair(model, int(undecided[model.pairs.bounded[undecided].argmin()]))
+
+    def _split_leak(self, model: Model, x: Vector) -> list[Model]:
+        """The solver's point is better than any true one nearby, so it gains from a violation within tolerance."""
+        self._leaks += 1
+        variables = model.variables
+        x = np.clip(x, variables.lower, variables.upper)
+        fractions, violated = abs(x - np.round(x)) * variables.integer, violations(model, x, 1e-12)
+        if self._leaks > _MOST_LEAKS or not (fractions.max() > 1e-14 or violated.any()):
+            return []
+        if violated.max(initial=0) > fractions.max():
+            return _split_pair(model, int(violated.argmax()))
+        chosen = np.arange(model.width) == fractions.argmax()
+        return [
+            model.with_bounds(variables.lower, np.where(chosen, np.floor(x), variables.upper)),
+            model.with_bounds(np.where(chosen, np.ceil(x), variables.lower), variables.upper),
+        ]
+
+
+def _split_pair(model: Model, pair: int) -> list[Model]:
+    return [model.with_zero_sides(np.array([pair]), left) for left in (True, False)]
+
+
+def _feasibility(model: Model) -> Model:
+    return model.with_linear_objective(np.zeros(model.width))

@@ -1,0 +1,56 @@
+"""Solves a general problem, and verifies a result for one."""
+
+import math
+
+import numpy as np
+
+from bilevel.errors import VerificationError
+from bilevel.exact.solve import solve_formulation
+from bilevel.exact.verify import verify_point
+from bilevel.gap import verdict
+from bilevel.general.formulate import formulate_general
+from bilevel.general.problem import GeneralProblem
+from bilevel.general.program import general_program
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from bilevel.records import show
+from bilevel.result import Result
+from reformulations.kkt import FollowerError, check_followers
+
+
+def solve_general(problem: GeneralProblem, options: Options, monitor: Monitor) -> Result:
+    program = general_program(problem)
+    formulation = formulate_general(program, options, monitor)
+    found = solve_formulation(formulation, options, monitor)
+    result = Result(status="unknown", method="kkt", solver=found.solver, statistics=found.statistics)
+    bound = formulation.stated(found.bound) if math.isfinite(found.bound) else None
+    if found.is_unbounded:
+        return result.replace(status="unbounded")
+    if found.best is None:
+        return result.replace(status="infeasible" if found.bound == math.inf else "unknown", bound=bound)
+    values = (found.best.x * formulation.units.variables)[: len(program.variables)]
+    scale = found.best.scale * formulation.units.objective
+    result = result.replace(
+        **verdict(program.objective(values), bound, maximise=program.maximise, gap=options.gap, scale=scale),
+        values=dict(zip(program.variables.names, values.tolist(), strict=True)),
+    )
+    verify_general(problem, result)
+    return result
+
+
+def verify_general(problem: GeneralProblem, result: Result) -> None:
+    if result.values is None or result.objective is None:
+        raise VerificationError("the result holds no values with their objective")
+    if differing := set(result.values) ^ set(problem.variables):
+        raise VerificationError(f"the result and the problem differ in the variables {show(sorted(differing))}")
+    program = general_program(problem)
+    x = np.array([result.values[name] for name in program.variables.names])
+    try:
+        check_followers(program)
+    except FollowerError as error:
+        raise VerificationError(str(error)) from None
+    verify_point(program, x)
+    objective = program.objective
+    size = abs(objective.constant) + abs(objective.linear) @ abs(x) + abs(x) @ abs(objective.hessian) @ abs(x)
+    if abs(objective(x) - result.objective) > 1e-9 * size:
+        raise VerificationError(f"the objective is given as {result.objective:.10g}, but it is {objective(x):.10g}")

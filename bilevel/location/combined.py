@@ -1,0 +1,125 @@
+"""The one combined model: the location program's KKT model, with this problem's own weights and bounds."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bilevel.exact.formulation import Candidate, Formulation, with_choices
+from bilevel.exact.solve import Found
+from bilevel.location.crowding import crowding_of, production
+from bilevel.location.equilibrium import Equilibrium
+from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, Solution
+from bilevel.location.limits import limits_from_data, limits_from_equilibria
+from bilevel.location.plan_rows import PlanModel
+from bilevel.location.program import limited_plants, location_program
+from bilevel.options import Options
+from reformulations.algebra import Affine, Vector, diagonal, stack, widen
+from reformulations.bounds import padded
+from reformulations.convexify import with_weights
+from reformulations.kkt import kkt_model
+from reformulations.model import Model, Squares
+from reformulations.scaling import Units
+
+
+def chosen_weight(horizon: Horizon, options: Options) -> float:
+    """λ. It is the same in every period, since the followers' routes are."""
+    if options.weight is not None:
+        return options.weight
+    if options.objective == "strongest":
+        return min(crowding_of(period).largest_weight for period in horizon.periods)
+    return 1.0 if options.objective == "convex" else 0.0
+
+
+class CombinedModel:
+    def __init__(self, horizon: Horizon, options: Options) -> None:
+        self._horizon, self._options = horizon, options
+        self._plans = PlanModel(horizon, options.expansion)
+        distinct = {id(period): period for period in horizon.periods}
+        equilibria = {key: Equilibrium(period) for key, period in distinct.items()}
+        limits = {
+            key: limits_from_equilibria(period, equilibria[key])
+            if options.bounds == "tightened"
+            else limits_from_data(period)
+            for key, period in distinct.items()
+        }
+        self._equilibria = [equilibria[id(period)] for period in horizon.periods]
+        self._limits = [limits[id(period)] for period in horizon.periods]
+        own_limits = [limit.own for limit in self._limits]
+        self._layout = location_program(horizon, self._plans, own_limits, options.uses("route-links"))
+        self.formulation = with_choices(self._formulate(), options)
+
+    def outcome(self, found: Found) -> Outcome:
+        solution = self._solution(found.best.x) if found.best else None
+        bound = None if found.bound == -math.inf else -found.bound
+        return Outcome("kkt", found.solver, solution, bound, statistics=found.statistics)
+
+    def _formulate(self) -> Formulation:
+        horizon, program = self._horizon, self._layout.program
+        model, weight = kkt_model(program), chosen_weight(horizon, self._options)
+        sides = [self._pair_limits(t) for t in range(len(horizon.periods))]
+        left_max, right_max = padded(np.hstack(sides))
+        model = replace(model, pairs=replace(model.pairs, left_max=left_max, right_max=right_max))
+        weights = weight * np.repeat(horizon.discounts, [side.shape[1] for side in sides])
+        model = with_weights(model, weights, self._squares(model, weight))
+
+        counts = [len(self._plans.variables), len(program.variables) - len(self._plans.variables)]
+        variable_units = np.repeat(
+            [1.0, horizon.quantity_unit, horizon.price_unit], [*counts, model.width - sum(counts)]
+        )
+        ones = np.ones(len(model.pairs))
+        units = Units(variable_units, ones * horizon.quantity_unit, ones * horizon.price_unit, horizon.money_unit)
+        first_plan = horizon.rules.first_plan()
+        starts = () if first_plan is None else (np.pad(self._plans.point(first_plan), (0, model.width - counts[0])),)
+        return Formulation(model, units, True, self._complete, starts, statistics={"weight": weight})
+
+    def _pair_limits(self, t: int) -> Vector:
+        """Left and right limits, in the order of the KKT model: by follower, its plants before its routes."""
+        rivals, limits = self._horizon.periods[t].rivals, self._limits[t]
+        plants = limited_plants(rivals)
+        order = np.argsort(np.r_[rivals.plant_firm[plants], rivals.route_firm], kind="stable")
+        left = np.r_[limits.spare_capacity[plants], limits.shipments]
+        return np.array([left, np.r_[limits.rents[plants], limits.reduced_costs]])[:, order]
+
+    def _squares(self, model: Model, weight: float) -> Squares | None:
+        """The quadratic part of -(profit - λ × gap), if it is a sum of squares."""
+        forms, switches = [], []
+        for t, period in enumerate(self._horizon.periods):
+            crowding, leader, rivals = crowding_of(period), period.leader, period.rivals
+            if not crowding.is_concave_at(weight):
+                return None
+            own, shipped, is_open = self._layout.own[t], self._layout.rivals[t], self._plans.is_open(t)
+            shares = crowding.shares @ shipped
+            always = stack(
+                [
+                    crowding.squares(weight, crowding.own @ own, shares, crowding.pooling @ shares),
+                    diagonal(np.sqrt(weight * rivals.route_quadratic)) @ shipped,
+                    diagonal(np.sqrt(weight * rivals.plant_quadratic)) @ production(rivals) @ shipped,
+                ]
+            )
+            transport = diagonal(np.sqrt(leader.route_quadratic / 2)) @ own
+            making = diagonal(np.sqrt(leader.plant_quadratic / 2)) @ production(leader) @ own
+            forms.append(stack([always, transport, making]) * math.sqrt(self._horizon.discounts[t]))
+            switches += [Affine.of(always.shape, 1.0), is_open.take(leader.route_plant), is_open]
+        perspective = Affine.join(switches).widened(model.width) if self._options.uses("perspective") else None
+        return Squares.of(widen(stack(forms), model.width), perspective)
+
+    def _solution(self, x: Vector) -> Solution:
+        layout = self._layout
+        plan = self._plans.plan(x[: len(self._plans.variables)])
+        return Solution(plan, [x[pick.indices] for pick in layout.own], [x[pick.indices] for pick in layout.rivals])
+
+    def _complete(self, x: Vector) -> Candidate | None:
+        """Keep the plan and the leader's shipments, and let the followers truly react."""
+        horizon, proposed = self._horizon, self._solution(x)
+        if not horizon.rules.allows(proposed.plan):
+            return None
+        parts, rents = [self._plans.point(proposed.plan)], []
+        for t, capacities in enumerate(horizon.rules.capacities(proposed.plan)):
+            period = horizon.periods[t]
+            own = period.leader.within(capacities, proposed.own[t])
+            reaction = self._equilibria[t].at(own)
+            parts += [own, reaction.shipments]
+            rents.append(reaction.rents[limited_plants(period.rivals)])
+        point = np.concatenate([*parts, *rents])
+        return Candidate(point, -horizon.value(self._solution(point)), PROFIT_SCALE)

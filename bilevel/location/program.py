@@ -1,0 +1,107 @@
+"""The location problem as a bilevel program: (9)-(16) for the leader, and (1)-(8) for each follower in each period.
+
+Outputs and sales are sums of shipments, so rows (2), (3), (10) and (11) are substituted rather than stated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from bilevel.location.crowding import crowding_of, production
+from bilevel.location.horizon import Horizon, plants_of
+from bilevel.location.period import Period, Supply
+from bilevel.location.plan_rows import PlanModel
+from bilevel.location.problem import Follower as Rival
+from bilevel.location.problem import Leader
+from reformulations.algebra import Affine, Indices, Matrix, Pairs, Quadratic, Rows, Variables, Vector, blocks, widen
+from reformulations.program import BilevelProgram, Follower
+
+
+@dataclass(frozen=True)
+class LocationProgram:
+    """The program's variables are the plan's binaries, then the leader's and the followers' shipments by period."""
+
+    program: BilevelProgram
+    own: Sequence[Matrix]
+    rivals: Sequence[Matrix]
+
+
+def limited_plants(rivals: Supply) -> Indices:
+    """The plants that have a capacity row."""
+    has_route = np.bincount(rivals.route_plant, minlength=rivals.plants) > 0
+    return np.flatnonzero(np.isfinite(rivals.capacity) & has_route)
+
+
+def location_program(
+    horizon: Horizon, plans: PlanModel, own_limits: Sequence[Vector], route_links: bool
+) -> LocationProgram:
+    problem, first = horizon.problem, horizon.periods[0]
+    chosen, *picks = blocks(len(plans.variables), *[first.leader.routes, first.rivals.routes] * problem.periods)
+    own, rivals, width = picks[0::2], picks[1::2], chosen.shape[1]
+    variables, rows, followers = [plans.variables], [plans.rows], []
+    profits = [Quadratic.of(-plans.cost @ chosen)]
+    for t, period in enumerate(horizon.periods):
+        leader, names = period.leader, _route_names(horizon, [problem.leader], t)
+        variables.append(Variables.of([f"ships[{name}]" for name in names], upper=own_limits[t]))
+        variables.append(Variables.of([f"ships[{name}]" for name in _route_names(horizon, problem.followers, t)]))
+        # Capacity beyond what the routes can carry would only weaken the row.
+        usable = np.minimum(horizon.rules.capacity[t], leader.output(own_limits[t])[:, None])
+        excess = production(leader) @ own[t] - widen(plans.by_site(t, usable), width)
+        rows.append(Rows.of(_capacity_names([problem.leader], t), excess, upper=0.0))
+        if route_links:
+            linked = np.flatnonzero(own_limits[t] < usable.max(axis=1, initial=0)[leader.route_plant])
+            allowed = plans.is_open(t).take(leader.route_plant).times(own_limits[t]).widened(width)
+            rows.append(
+                Rows.of([f"needs_site[{name}]" for name in names], own[t] - allowed.matrix, upper=0.0).take(linked)
+            )
+        profits.append(_profit(period, leader, own[t], own[t], rivals[t], True) * horizon.discounts[t])
+        followers += _followers(horizon, t, own[t], rivals[t])
+    program = BilevelProgram(
+        Variables.join(variables),
+        reduce(add, profits),
+        Rows.join(rows).widened(width),
+        tuple(followers),
+        Pairs.none(width),
+        maximise=True,
+    )
+    return LocationProgram(program, own, rivals)
+
+
+def _followers(horizon: Horizon, t: int, own: Matrix, rivals: Matrix) -> list[Follower]:
+    period, firms = horizon.periods[t], horizon.problem.followers
+    supply, limited = period.rivals, limited_plants(period.rivals)
+    capacities = Rows.of(_capacity_names(firms, t), production(supply) @ rivals, upper=supply.capacity)
+    followers = []
+    for i, firm in enumerate(firms):
+        mine = supply.route_firm == i
+        profit = _profit(period, supply, rivals.multiply(mine[:, None]).tocsr(), own, rivals, False)
+        rows = capacities.take(limited[supply.plant_firm[limited] == i])
+        followers.append(Follower(f"{firm.name}, period {t + 1}", rivals.indices[mine], profit, rows, maximise=True))
+    return followers
+
+
+def _profit(period: Period, supply: Supply, shipped: Matrix, own: Matrix, rivals: Matrix, is_leader: bool) -> Quadratic:
+    """The profit of the firm whose shipments are `shipped`, before fixed costs."""
+    crowding = crowding_of(period)
+    pooled = crowding.pooling @ crowding.shares
+    quantities = Affine.of((crowding.own if is_leader else pooled) @ shipped)
+    everyone = Affine.of(crowding.own @ own + pooled @ rivals)
+    shipments, output = Affine.of(shipped), Affine.of(production(supply) @ shipped)
+    return (
+        Quadratic.of((period.intercept[supply.route_market] - supply.unit_cost) @ shipped)
+        + Quadratic.product(quantities, everyone, -crowding.slope)
+        + Quadratic.product(shipments, shipments, -supply.route_quadratic / 2)
+        + Quadratic.product(output, output, -supply.plant_quadratic / 2)
+    )
+
+
+def _route_names(horizon: Horizon, firms: Sequence[Rival | Leader], t: int) -> list[str]:
+    routes = [(firm, route) for firm in firms for route in horizon.problem.routes_of(firm)]
+    return [f"{firm.name},{route.origin},{route.destination},t{t + 1}" for firm, route in routes]
+
+
+def _capacity_names(firms: Sequence[Rival | Leader], t: int) -> list[str]:
+    return [f"capacity[{firm.name},{plant.node},t{t + 1}]" for firm in firms for plant in plants_of(firm)]

@@ -1,0 +1,84 @@
+"""Makes the objective convex without changing its value at any feasible point.
+
+Every pair's product left·right is zero at a feasible point, so any weighted sum of them may be added to the
+objective. Where complementarity is relaxed the products are positive, so larger weights give stronger bounds.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from reformulations.algebra import Affine, Indices, Matrix, Quadratic, Vector, selection, stack
+from reformulations.convexity import components, coupling, eliminate, restricted, square_root
+from reformulations.model import Model, Squares
+from reformulations.weights import Pencil, WeightRule
+
+# The search is dense. Beyond this size it would take longer than it can save.
+MOST_COUPLED = 2_500
+
+
+def with_weights(model: Model, weights: Vector, squares: Squares | None) -> Model:
+    """Add the weighted products. `squares` is the caller's proof of convexity, and is checked."""
+    pairs = model.pairs
+    objective = model.objective + Quadratic.product(pairs.left, pairs.right, weights)
+    if squares is None:
+        return replace(model, objective=objective, squares=None)
+    hessian = squares.hessian
+    if abs(hessian - objective.hessian).sum() > 1e-10 * (abs(hessian).sum() + abs(model.objective.hessian).sum()):
+        raise ValueError("the squares are not the quadratic part of the weighted objective")
+    return replace(model, objective=replace(objective, hessian=hessian), squares=squares)
+
+
+def convexified(model: Model, natural: Vector, rule: WeightRule) -> Model:
+    """Look for weights that make the objective convex on the equalities; `squares` stays None if there are none.
+
+    `natural` holds the weights under which the products add up to the complementarity gap.
+    """
+    if model.objective.is_linear and not isinstance(rule, float):
+        return model.with_linear_objective(model.objective.linear, model.objective.constant)
+    pairs, (equalities, right_side) = model.pairs, _equalities(model)
+    sides = abs(pairs.left.matrix) + abs(pairs.right.matrix)
+    weights, forms = np.zeros(len(pairs)), [sparse.csr_array((0, model.width))]
+    projection, origin = sparse.eye_array(model.width, format="lil"), np.zeros(model.width)
+    for block in components(stack([coupling(model.objective.hessian), equalities, sides])):
+        hessian = model.objective.hessian[block][:, block]
+        if not hessian.count_nonzero() and not isinstance(rule, float):
+            continue
+        if len(block) > MOST_COUPLED:
+            return _convex_as_stated(model)
+        rows, local = _touching(equalities, block), _touching(sides, block)
+        free, basis, origin[block] = eliminate(equalities[rows][:, block].toarray(), right_side[rows])
+        left, right = (side.matrix[local][:, block] @ basis for side in (pairs.left, pairs.right))
+        found = Pencil(restricted(hessian.toarray(), basis), left, right).convex_member(natural[local], rule)
+        if found is None:
+            return with_weights(model, rule * natural, None) if isinstance(rule, float) else _convex_as_stated(model)
+        weights[local], root = found
+        forms.append(sparse.csr_array(root) @ selection(block[free], model.width))
+        projection[block, block] = 0.0
+        projection[np.ix_(block, block[free])] = basis
+    # On the equalities x equals its projection, in which only the free variables appear.
+    objective = with_weights(model, weights, None).objective.after(Affine.of(projection, origin))
+    squares = Squares.of(stack(forms))
+    return replace(model, objective=replace(objective, hessian=squares.hessian), squares=squares)
+
+
+def _convex_as_stated(model: Model) -> Model:
+    forms = [sparse.csr_array((0, model.width))]
+    hessian = model.objective.hessian
+    for block in components(coupling(hessian)):
+        root = square_root(hessian[block][:, block].toarray()) if len(block) <= MOST_COUPLED else None
+        if root is None:
+            return model
+        forms.append(sparse.csr_array(root) @ selection(block, model.width))
+    return replace(model, squares=Squares.of(stack(forms)))
+
+
+def _equalities(model: Model) -> tuple[Matrix, Vector]:
+    rows, variables = model.rows, model.variables
+    equal, fixed = rows.lower == rows.upper, np.flatnonzero(variables.lower == variables.upper)
+    return stack([selection(fixed, model.width), rows.matrix[equal]]), np.r_[variables.lower[fixed], rows.lower[equal]]
+
+
+def _touching(matrix: Matrix, block: Indices) -> Indices:
+    return np.flatnonzero(abs(matrix[:, block]).sum(axis=1))
