@@ -1,0 +1,24 @@
+"""The market before entry: every plant that stands at the start produces, and all firms play Cournot.
+
+A leader without plants is absent. An established leader is one of the incumbents: it runs the plants that it
+starts with, pays their fixed costs and builds nothing, whatever the capacity limit says. So the baseline is the
+same under every behaviour, and takes one convex QP a period.
+"""
+
+from bilevel.location.accounts import period_results
+from bilevel.location.horizon import Horizon, Solution, build_horizon
+from bilevel.location.nash import nash_shipments
+from bilevel.location.problem import LocationProblem
+from bilevel.result import PeriodResult
+
+
+def before_entry(problem: LocationProblem) -> list[PeriodResult]:
+    """Prices, outputs and profits by period. The leader is always among the firms, if only with zeros."""
+    horizon = build_horizon(problem)
+    return period_results(horizon, incumbents_equilibrium(horizon))
+
+
+def incumbents_equilibrium(horizon: Horizon) -> Solution:
+    plan = horizon.rules.idle_plan()
+    own, rivals = zip(*map(nash_shipments, horizon.periods, horizon.rules.capacities(plan)), strict=True)
+    return Solution(plan, own, rivals)

@@ -1,0 +1,147 @@
+"""The exact solve beside the paper's heuristic and the two naive behaviours: the format `bilevel-comparison/1`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal
+
+from pydantic import Field
+
+from bilevel import api
+from bilevel.errors import InputError, SolveError, UnsupportedError
+from bilevel.gap import allowance
+from bilevel.location.problem import LocationProblem
+from bilevel.monitor import Monitor, Progress
+from bilevel.options import Options
+from bilevel.records import Record
+from bilevel.result import PeriodResult, Result
+
+TITLES = {"exact": "Exact", "heuristic": "Heuristic", "cournot": "Cournot", "price_taker": "Price-taker"}
+
+# In the order of solving, each with its share of the time that is left. The slowest comes last.
+_RUNS: dict[str, tuple[dict[str, str], float]] = {
+    "exact": ({}, 1 / 2),
+    "price_taker": ({"behaviour": "price-taker"}, 1 / 3),
+    "cournot": ({"behaviour": "cournot"}, 1 / 2),
+    "heuristic": ({"method": "enumeration"}, 1.0),
+}
+
+
+class Shortfall(Record):
+    """What an approach earns less than the exact solve. Negative only if that solve stopped short of the optimum."""
+
+    amount: float
+    share: float | None = Field(description="of the exact profit's size; None when that is zero")
+
+
+class Comparison(Record):
+    """The keys of `reasons` and `shortfalls` are the names of the four results."""
+
+    format: Literal["bilevel-comparison/1"] = "bilevel-comparison/1"
+    exact: Result | None = None
+    heuristic: Result | None = None
+    cournot: Result | None = None
+    price_taker: Result | None = None
+    reasons: dict[str, str] = Field(default_factory=dict, description="why a result is None")
+    shortfalls: dict[str, Shortfall] = Field(default_factory=dict)
+    before_entry: list[PeriodResult] = Field(default_factory=list)
+    contradictions: list[str] = Field(default_factory=list, description="verified profits above the exact bound")
+    interrupted: bool = Field(False, description="Ctrl-C ended the comparison")
+
+    @property
+    def results(self) -> dict[str, Result | None]:
+        """By name, in the order of `TITLES`."""
+        return {name: getattr(self, name) for name in TITLES}
+
+    def to_dict(self) -> dict[str, Any]:
+        results = {name: result.to_dict() for name, result in self.results.items() if result}
+        return self.model_dump(mode="json") | results
+
+
+def compare(
+    problem: LocationProblem, *, progress: Callable[[Progress], None] | None = None, **options: Any
+) -> Comparison:
+    """Solve a location problem in four ways. The keywords are those of `solve`, and steer the exact solve.
+
+    `fix` holds for all four, and `time_limit` for all four together. Ctrl-C returns what there is so far.
+    """
+    from bilevel.location.before_entry import before_entry
+
+    chosen = _checked(problem, options)
+    clock = Monitor(chosen.time_limit)
+    before = before_entry(problem)
+    results: dict[str, Result] = {}
+    reasons: dict[str, str] = {}
+    for name, (choices, share) in _RUNS.items():
+        if clock.interrupted:
+            reasons[name] = "interrupted before it began"
+            continue
+        keywords = {**choices, "fix": chosen.fix, "threads": chosen.threads} if choices else dict(options)
+        keywords["time_limit"] = None if chosen.time_limit is None else share * clock.seconds_left
+        try:
+            result = api.solve(problem, progress=progress and partial(_relay, progress, name), **keywords)
+        except (UnsupportedError, SolveError) as error:
+            if name == "exact" and isinstance(error, UnsupportedError):
+                raise  # The user named that choice.
+            reasons[name] = str(error)
+        except KeyboardInterrupt:
+            clock.interrupted, reasons[name] = True, "interrupted"
+        else:
+            clock.interrupted = result.interrupted
+            if result.status == "unknown":
+                reasons[name] = "stopped before it had a verified point"
+            else:
+                results[name] = result
+    exact = results.get("exact")
+    profits = {name: each.objective for name, each in results.items() if name != "exact" and each.objective is not None}
+    return Comparison.from_dict(
+        {
+            **results,
+            "reasons": reasons,
+            "shortfalls": _shortfalls(exact, profits) if exact else {},
+            "before_entry": before,
+            "contradictions": _contradictions(problem, exact, profits) if exact else [],
+            "interrupted": clock.interrupted,
+        }
+    )
+
+
+def _checked(problem: LocationProblem, options: dict[str, Any]) -> Options:
+    if not isinstance(problem, LocationProblem):
+        raise InputError("only a location problem has a heuristic and behaviours to compare; use solve for this one")
+    chosen = Options(**options)
+    if chosen.method == "enumeration" or chosen.behaviour != "stackelberg":
+        raise UnsupportedError(
+            "compare runs the enumeration and every behaviour itself; "
+            "leave out --behaviour, and give --method auto, kkt or decomposition for the exact solve"
+        )
+    return chosen
+
+
+def _relay(listener: Callable[[Progress], None], name: str, progress: Progress) -> None:
+    listener(replace(progress, stage=f"{TITLES[name]}: {progress.stage}"))
+
+
+def _shortfalls(exact: Result, profits: dict[str, float]) -> dict[str, Shortfall]:
+    if (best := exact.objective) is None:
+        return {}
+    return {
+        name: Shortfall(amount=best - profit, share=(best - profit) / abs(best) if best else None)
+        for name, profit in profits.items()
+    }
+
+
+def _contradictions(problem: LocationProblem, exact: Result, profits: dict[str, float]) -> list[str]:
+    """Every approach ends with the rivals in equilibrium, so the exact bound holds for them all."""
+    from bilevel.location.horizon import PROFIT_SCALE, build_horizon
+
+    if exact.status == "infeasible":
+        return [f"{TITLES[name]} has a verified plan, but the exact solve says there is none" for name in profits]
+    if exact.bound is None:
+        return []
+    ceiling = exact.bound + allowance(exact.bound, 1e-6, PROFIT_SCALE * build_horizon(problem).money_unit)
+    return [
+        f"{TITLES[name]} earns a verified {profit:.10g}, above the exact bound of {exact.bound:.10g}"
+        for name, profit in profits.items()
+        if profit > ceiling
+    ]
