@@ -2,7 +2,9 @@
 
 import difflib
 import json
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -18,12 +20,18 @@ _EXPECTED = {
     "string_type": "text in quotes",
     "tuple_type": "a list",
     "list_type": "a list",
+    "sequence_str": "a list",
+    "is_instance_of": "a list",
+    "string_too_short": "text that is not empty",
+    "string_unicode": "valid Unicode text",
+    "bool_type": "true or false",
     "dict_type": "an object",
     "model_type": "an object",
     "int_type": "a whole number",
     "float_type": "a number",
     "finite_number": "a finite number",
 }
+_MOST_COMPARED = 1_000
 
 
 class _PlainErrors(ModelMetaclass):
@@ -33,7 +41,7 @@ class _PlainErrors(ModelMetaclass):
         try:
             return super().__call__(*args, **fields)
         except ValidationError as error:
-            raise _explain(cls, fields, error) from None
+            raise explain(cls, fields, error) from None
 
 
 class Record(BaseModel, metaclass=_PlainErrors):
@@ -45,7 +53,7 @@ class Record(BaseModel, metaclass=_PlainErrors):
         try:
             return cls.model_validate(document)
         except ValidationError as error:
-            raise _explain(cls, document, error) from None
+            raise explain(cls, document, error) from None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `from_dict` reads back. Defaults are left out, but never the format."""
@@ -59,26 +67,42 @@ class Record(BaseModel, metaclass=_PlainErrors):
 
 def show(value: object) -> str:
     """A value as a user would type it, cut to fit in a message."""
-    text = json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
+    try:
+        text = json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
+    except (RecursionError, ValueError):
+        return "a value too large to show"
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def folded(name: str) -> str:
+    """A name without its letter case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold())) or name
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that a word is most likely a misspelling of."""
+    by_folded = {folded(choice): choice for choice in islice(choices, _MOST_COMPARED)}
+    close = difflib.get_close_matches(folded(word[:200]), by_folded, n=1)
+    return by_folded[close[0]] if close else None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest choice, or the first few."""
-    by_folded = {choice.casefold(): choice for choice in choices}
-    if nearest := difflib.get_close_matches(word.casefold(), by_folded, n=1):
-        return f"did you mean {show(by_folded[nearest[0]])}?"
-    if not by_folded:
+    listed = list(islice(choices, _MOST_COMPARED))
+    if (meant := nearest(word, listed)) is not None:
+        if unicodedata.normalize("NFKC", meant) == unicodedata.normalize("NFKC", word):
+            return f"did you mean {show(meant)}? They look alike, but are {json.dumps(word)} and {json.dumps(meant)}"
+        return f"did you mean {show(meant)}?"
+    if not listed:
         return "there is none to choose from"
-    listed = [show(choice) for choice in by_folded.values()]
-    return f"choose from {', '.join(listed[:12])}{', ...' if len(listed) > 12 else ''}"
+    return f"choose from {', '.join(map(show, listed[:12]))}{', ...' if len(listed) > 12 else ''}"
 
 
 def describe(document: Any, location: Location) -> str:
     """A place such as `followers[0] (Firm 1).routes[3] (1 -> 4).linear_cost`."""
     place = ""
     for key in location:
-        document = _child(document, key)
+        document = child(document, key)
         if isinstance(key, int):
             place += f"[{key}]{_label(document)}"
         else:
@@ -86,7 +110,8 @@ def describe(document: Any, location: Location) -> str:
     return place
 
 
-def _child(parent: Any, key: str | int) -> Any:
+def child(parent: Any, key: str | int) -> Any:
+    """An item of plain data or a field of a record; None if there is none."""
     if isinstance(parent, Mapping):
         return parent.get(key)
     if isinstance(key, int):
@@ -96,16 +121,23 @@ def _child(parent: Any, key: str | int) -> Any:
 
 def _label(item: Any) -> str:
     for keys in (("name",), ("node",), ("origin", "destination")):
-        parts = [_child(item, key) for key in keys]
+        parts = [child(item, key) for key in keys]
         if all(isinstance(part, str) for part in parts):
             return f" ({' -> '.join(parts)})"
     return ""
 
 
-def _explain(model: Any, document: Any, error: ValidationError) -> InputError:
+def explain(model: Any, document: Any, error: ValidationError) -> InputError:
+    """Pydantic's findings in plain words, each with its place in the document."""
     mistakes: list[Mistake] = []
-    for detail in error.errors(include_url=False):
+    details = error.errors(include_url=False)
+    # A misspelt key is one mistake, not an unknown key and a missing one.
+    unknown = [detail["loc"] for detail in details if detail["type"] == "extra_forbidden"]
+    misspelt = {(*where[:-1], nearest(str(where[-1]), _keys_at(model, where[:-1]))) for where in unknown}
+    for detail in details:
         location = detail["loc"]
+        if detail["type"] == "missing" and location in misspelt:
+            continue
         cause = detail.get("ctx", {}).get("error")
         if isinstance(cause, InputError):
             found = [(each.message, location + each.location) for each in cause.mistakes]

@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bilevel.errors import InputError
@@ -28,6 +28,8 @@ def read_bytes(path: Path) -> bytes:
             content = b"" if (too_large := path.stat().st_size > MOST_BYTES) else file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}; check the path", source=str(path)) from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} cannot be the name of a file") from None
     if too_large or len(content) > MOST_BYTES:
         raise InputError(f"is larger than the limit of {MOST_BYTES // 10**6} MB", source=str(path))
     return content
@@ -39,7 +41,7 @@ def unicode_encoding(content: bytes) -> str:
         if content.startswith(mark):
             return encoding
     even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
-    if even or odd:
+    if 8 * max(even, odd) > len(content[:200]):
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
 
@@ -61,15 +63,22 @@ def check_writable(path: Path) -> None:
         raise InputError("is a folder; name a file", source=str(path))
     if not path.parent.is_dir():
         raise InputError(f"the folder {path.parent} does not exist; create it first", source=str(path))
-    if not _is_device(path) and not os.access(path.parent, os.W_OK):
+    if not is_device(path) and not os.access(path.parent, os.W_OK):
         raise InputError(f"the folder {path.parent} is not writable; choose another", source=str(path))
+
+
+def check_distinct(output: Path, source: Path) -> None:
+    """Refuse to write over the file that is being read."""
+    with suppress(OSError):
+        if output.samefile(source) and not is_device(output):
+            raise InputError("is also the input, which would be lost; choose another name", source=str(output))
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch file with the same suffix, which takes the place of `path` once the block has succeeded."""
     check_writable(path)
-    if _is_device(path):
+    if is_device(path):
         yield path
         return
     target = path.resolve()
@@ -92,5 +101,5 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-def _is_device(path: Path) -> bool:
-    return path.exists() and not path.is_file()
+def is_device(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()

@@ -1,11 +1,13 @@
 """Chooses the reader or writer of a problem by its path."""
 
-from os import PathLike
+import os
 from pathlib import Path
 from typing import TypeAlias
 
 from bilevel.errors import InputError, Mistake
 from bilevel.examples import example
+from bilevel.formats.files import is_device
+from bilevel.formats.graphml import read_graph
 from bilevel.formats.json_file import read_json, write_json
 from bilevel.general.problem import GeneralProblem
 from bilevel.location.problem import LocationProblem
@@ -14,31 +16,82 @@ from bilevel.records import show
 Problem: TypeAlias = LocationProblem | GeneralProblem
 
 _FORMATS: dict[str, type[Problem]] = {"snc-location/1": LocationProblem, "bilevel-qp/1": GeneralProblem}
+_NOT_PROBLEMS = {
+    ".csv": "is one table; give the folder that holds all the tables",
+    ".graphml": "is a network; name it as the links of a problem",
+    **dict.fromkeys((".xls", ".xlsb", ".ods", ".numbers"), "is a kind of workbook that is not read; save it as .xlsx"),
+}
 
 
-def load(path: str | PathLike[str]) -> Problem:
-    """Read a problem from a file. A bare name that is no file, such as `paper-model5`, is a shipped example."""
+def load(path: str | os.PathLike[str]) -> Problem:
+    """Read a problem from a file or a folder of tables. A bare name such as `paper-model5` may be a shipped example."""
     path = Path(path)
-    if not path.exists() and str(path) == path.stem:
-        path = example(path.stem)
     try:
-        if path.suffix.lower() == ".mps":
-            from bilevel.formats.mps import read_mps
+        if not path.exists() and str(path) == path.stem:
+            path = example(path.stem)
+        problem = _read(path)
+        if isinstance(problem, LocationProblem):
+            problem.routes_of(problem.leader)  # Whatever is amiss with the network shows now, with its file.
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}; check the path", source=str(path)) from None
+    except InputError as error:
+        raise error.in_file(path) from None
+    return problem
 
-            return read_mps(path)
-        return _load_json(path)
+
+def save_problem(problem: Problem, path: Path) -> None:
+    suffix = "" if path.is_dir() else path.suffix.lower()
+    try:
+        if suffix == ".json" or is_device(path):
+            write_json(path, problem.to_dict())
+        elif not isinstance(problem, LocationProblem):
+            raise InputError("a general problem can only be saved as JSON; end the name with .json")
+        elif suffix in (".xlsx", ""):
+            _write_tables(problem, path, as_workbook=bool(suffix))
+        else:
+            raise InputError(f"cannot be saved as {suffix}; end the name with .json or .xlsx, or nothing for a folder")
     except InputError as error:
         raise error.in_file(path) from None
 
 
-def save_problem(problem: Problem, path: Path) -> None:
-    write_json(path, problem.to_dict())
+def _read(path: Path) -> Problem:
+    suffix = path.suffix.lower()
+    if path.is_dir():
+        from bilevel.formats.tables.folder import read_folder
+
+        return read_folder(path)
+    if suffix in (".xlsx", ".xlsm"):
+        from bilevel.formats.tables.workbook_reader import read_workbook
+
+        return read_workbook(path)
+    if suffix == ".mps":
+        from bilevel.formats.mps import read_mps
+
+        return read_mps(path)
+    if suffix in _NOT_PROBLEMS and path.exists():
+        raise InputError(_NOT_PROBLEMS[suffix])
+    return _read_json(path)
 
 
-def _load_json(path: Path) -> Problem:
+def _read_json(path: Path) -> Problem:
     document = read_json(path)
     name = document.get("format")
     if not isinstance(name, str) or name not in _FORMATS:
         found = "is missing" if name is None else f"got {show(name)}"
         raise InputError(Mistake(f"{found}; this version reads {' and '.join(map(show, _FORMATS))}", "format"))
+    if _FORMATS[name] is LocationProblem and isinstance(document.get("links"), str):
+        document["links"] = read_graph(path.parent / document["links"])
     return _FORMATS[name].from_dict(document)
+
+
+def _write_tables(problem: LocationProblem, path: Path, as_workbook: bool) -> None:
+    from bilevel.formats.tables.sheets import problem_sheets
+
+    if as_workbook:
+        from bilevel.formats.tables.workbook_writer import write_workbook
+
+        write_workbook(path, problem_sheets(problem))
+    else:
+        from bilevel.formats.tables.folder import write_folder
+
+        write_folder(path, problem_sheets(problem))

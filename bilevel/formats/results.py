@@ -4,21 +4,42 @@ from os import PathLike
 from pathlib import Path
 
 from bilevel.errors import InputError
+from bilevel.formats.files import check_distinct, check_writable
 from bilevel.formats.json_file import read_json, write_json
 from bilevel.options import NamedPlan, Options
 from bilevel.result import Result
+
+_NOT_JSON = (".csv", ".tsv", ".xls", ".xlsm", ".ods", ".html")
 
 
 def load_result(path: str | PathLike[str]) -> Result:
     """Read a result that was saved as JSON."""
     try:
+        if Path(path).suffix.lower() == ".xlsx":
+            raise InputError("a result in a workbook cannot be read back; save it as .json too")
         return Result.from_dict(read_json(Path(path)))
     except InputError as error:
         raise error.in_file(path) from None
 
 
+def check_result_path(path: Path, problem_file: Path | None = None) -> None:
+    """Refuse a path that `save_result` would refuse, or that is the problem's own file, before a long solve."""
+    check_writable(path)
+    if path.suffix.lower() in _NOT_JSON:
+        raise InputError(f"a result cannot be saved as {path.suffix}; use .json or .xlsx", source=str(path))
+    if problem_file is not None:
+        check_distinct(path, problem_file)
+
+
 def save_result(result: Result, path: Path) -> None:
-    write_json(path, result.to_dict())
+    check_result_path(path)
+    if path.suffix.lower() == ".xlsx":
+        from bilevel.formats.tables.sheets import result_sheets
+        from bilevel.formats.tables.workbook_writer import write_workbook
+
+        write_workbook(path, result_sheets(result))
+    else:
+        write_json(path, result.to_dict())
 
 
 def load_plan(path: Path) -> NamedPlan:

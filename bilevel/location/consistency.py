@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
 
 from bilevel.errors import Location, Mistake
-from bilevel.records import Record, show, suggest
+from bilevel.location import network
+from bilevel.records import Record, child, show, suggest
 
 if TYPE_CHECKING:
     from bilevel.location.problem import Follower, Leader, LocationProblem, Site
@@ -15,9 +19,46 @@ if TYPE_CHECKING:
 MOST_PERIODS = 1_000
 MOST_OPTIONS = 100
 MOST_ITEM_PERIODS = 5_000_000
+MOST_LINK_SEARCHES = 200_000_000
+
+_MOST_MISTAKES = 500
+_NEEDED_NUMBERS = ("intercept", "slope", "capacity", "coefficient", "length", "x", "y")
 
 
-def mistakes(problem: LocationProblem) -> Iterator[Mistake]:
+def mistakes(problem: LocationProblem) -> list[Mistake]:
+    return list(islice(_mistakes(problem), _MOST_MISTAKES))
+
+
+def mistakes_behind(
+    wrong_fields: Sequence[Mistake], document: Any, validate: Callable[[Any], LocationProblem]
+) -> list[Mistake]:
+    """The mistakes that would show once the wrong fields are corrected, so that one run reports both kinds."""
+    if len(wrong_fields) > _MOST_MISTAKES:
+        return []
+    for mistake in wrong_fields:
+        document = _patched(document, mistake.location)
+    try:
+        return mistakes(validate(document))
+    except ValidationError:
+        return []
+
+
+def _patched(part: Any, location: Location) -> Any:
+    """A copy with a stand-in for the wrong number at `location`, or without the wrong field."""
+    if not location or not isinstance(part, dict | list):
+        return part
+    key, rest = location[0], location[1:]
+    copy: Any = part.copy()
+    if key in _NEEDED_NUMBERS:
+        copy[key] = 1.0
+    elif any(isinstance(step, str) for step in rest):
+        copy[key] = _patched(child(part, key), rest)
+    elif isinstance(copy, dict):
+        copy.pop(key, None)
+    return copy
+
+
+def _mistakes(problem: LocationProblem) -> Iterator[Mistake]:
     if too_large := list(_size(problem)):
         yield from too_large
         return
@@ -45,17 +86,38 @@ def mistakes(problem: LocationProblem) -> Iterator[Mistake]:
         origins |= plants
 
     yield from _repeats(((lane.origin, lane.destination) for lane in problem.congestion), ("congestion",), "lane")
+    yield from _geography(problem)
     nodes = origins | markets | dict.fromkeys(node.name for node in problem.nodes)
+    junctions = {end for link in problem.links for end in (link.origin, link.destination)} - nodes.keys()
     for index, lane in enumerate(problem.congestion):
-        yield from _known(lane.origin, nodes, ("congestion", index, "origin"), "there is no node")
-        yield from _known(lane.destination, nodes, ("congestion", index, "destination"), "there is no node")
+        for key, end in (("origin", lane.origin), ("destination", lane.destination)):
+            complaint = "no route starts or ends at the junction" if end in junctions else "there is no node"
+            yield from _known(end, nodes, ("congestion", index, key), complaint)
+
+
+def _geography(problem: LocationProblem) -> Iterator[Mistake]:
+    for index, node in enumerate(problem.nodes if problem.coordinates == "degrees" else ()):
+        for key, kind, value, most in (("x", "longitude", node.x, 360), ("y", "latitude", node.y, 90)):
+            if value is not None and abs(value) > most:
+                yield Mistake(f"got {value:g}; give a {kind} from -{most} to {most}", location=("nodes", index, key))
+    origins = network.origins_shipping_by_distance(problem)
+    if origins and not problem.links:
+        placed = network.points(problem)
+        rows = {node.name: index for index, node in enumerate(problem.nodes)}
+        for name in dict.fromkeys([*origins, *(market.node for market in problem.markets)]):
+            if name not in placed:
+                message = f"{show(name)} has no x and y, which costs per length need; give both, or give links"
+                yield Mistake(message, location=("nodes", rows[name]) if name in rows else ("nodes",))
 
 
 def _size(problem: LocationProblem) -> Iterator[Mistake]:
     sites = problem.leader.sites
     states = 1 + max((len(site.options) for site in sites), default=0)
-    items = len(problem.markets) + len(problem.congestion) + len(problem.leader.routes) + len(sites) * states**2
-    items += sum(len(firm.plants) + len(firm.routes) for firm in problem.followers)
+    items = len(problem.markets) + len(problem.congestion) + len(sites) * states**2
+    for firm in problem.firms:
+        implied = len(firm.origins) * len(problem.markets) if firm.ships_by_distance else 0
+        items += 1 + len(firm.origins) + max(len(firm.routes), implied)
+    searches = len(network.origins_shipping_by_distance(problem))
     if problem.periods > MOST_PERIODS:
         yield Mistake(
             f"got {show(problem.periods)}, and the limit is {MOST_PERIODS:,}; use longer periods", location=("periods",)
@@ -70,10 +132,16 @@ def _size(problem: LocationProblem) -> Iterator[Mistake]:
             f"limit of {MOST_ITEM_PERIODS:,} in all; use longer periods or drop distant routes",
             location=("periods",),
         )
+    elif searches * len(problem.links) > MOST_LINK_SEARCHES:
+        yield Mistake(
+            f"{len(problem.links):,} links searched from {searches:,} plants and sites exceed the limit of "
+            f"{MOST_LINK_SEARCHES:,} in all; drop minor roads",
+            location=("links",),
+        )
 
 
 def _list_lengths(record: Record, location: Location, periods: int) -> Iterator[Mistake]:
-    for key, value in record.__dict__.items():
+    for key, value in record:
         if isinstance(value, Record):
             yield from _list_lengths(value, (*location, key), periods)
         elif isinstance(value, tuple):

@@ -1,14 +1,29 @@
-"""The location problem as users state it, which is also the file format `snc-location/1`."""
+"""The location problem as users state it, which is also the file format `snc-location/1`.
 
-from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+These records are the format's one schema: the tables and the reference page are derived from their fields.
+"""
 
-from pydantic import AfterValidator, Field, StrictFloat, StrictInt, StringConstraints, model_validator
+import logging
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    ModelWrapValidatorHandler,
+    StrictBool,
+    StringConstraints,
+    ValidationError,
+    model_validator,
+)
 
 from bilevel.errors import InputError
-from bilevel.location import consistency
-from bilevel.location.numbers import Limit, NonNegative, Number, Positive
-from bilevel.records import Record
+from bilevel.location import consistency, network
+from bilevel.location.doubts import doubts
+from bilevel.location.graphs import with_graph_as_links
+from bilevel.location.numbers import Count, Length, Limit, NonNegative, Number, Positive, Rate, Scalar
+from bilevel.records import Record, explain
 
 Name = Annotated[str, StringConstraints(min_length=1)]
 _frozen = AfterValidator(tuple)
@@ -17,104 +32,176 @@ _frozen = AfterValidator(tuple)
 class Node(Record):
     """A place on the map."""
 
-    name: Name
-    x: StrictFloat | None = None
-    y: StrictFloat | None = None
+    name: Name = Field(description="The place")
+    x: Scalar | None = Field(default=None, description="Eastward position, or longitude")
+    y: Scalar | None = Field(default=None, description="Northward position, or latitude")
 
 
 class Market(Record):
     """Demand at a node: price = intercept - slope × total sales."""
 
-    node: Name
-    intercept: Number
-    slope: Positive
+    node: Name = Field(description="Where the market is")
+    intercept: Number = Field(description="The price when nothing is sold")
+    slope: Positive = Field(description="The fall in price for each unit sold; positive")
 
 
 class Plant(Record):
     """A follower's plant. Making q costs linear_cost × q + ½ × quadratic_cost × q²."""
 
-    node: Name
-    capacity: Limit = None
-    linear_cost: NonNegative = 0.0
-    quadratic_cost: NonNegative = 0.0
+    node: Name = Field(description="Where the plant is")
+    capacity: Limit = Field(default=None, description="The most it makes in a period")
+    linear_cost: NonNegative = Field(default=0.0, description="Cost of making the first unit")
+    quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit made")
 
 
 class Route(Record):
     """A firm's way from a plant or site to a market, with costs of the same form as a plant's."""
 
-    origin: Name
-    destination: Name
-    linear_cost: NonNegative = 0.0
-    quadratic_cost: NonNegative = 0.0
+    origin: Name = Field(description="The node of one of the firm's plants or sites")
+    destination: Name = Field(description="The node of a market")
+    linear_cost: NonNegative = Field(default=0.0, description="Cost of shipping the first unit")
+    quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit shipped")
+
+
+class Link(Record):
+    """A road between two nodes. A node that only links name is a junction."""
+
+    origin: Name = Field(description="One end")
+    destination: Name = Field(description="The other end")
+    length: Length = Field(description="In the unit that the firms' costs per length use")
+    directed: StrictBool = Field(default=False, description="True for a one-way link from origin to destination")
 
 
 class Option(Record):
     """A plant that can stand at a site. It is built new, unless it `expands` another option."""
 
-    name: Name
-    capacity: NonNegative
-    fixed_cost: NonNegative = 0.0
-    expands: Name | None = None
+    name: Name = Field(description="What the plan calls it")
+    capacity: NonNegative = Field(description="The most it makes in a period")
+    fixed_cost: NonNegative = Field(default=0.0, description="Paid in every period in which it stands")
+    expands: Name | None = Field(default=None, description="The option of this site that it grows out of")
 
 
 class Site(Record):
-    """A node where the leader may build. `initial` is the option that stands before the first period."""
+    """A node where the leader may build, with production costs of the same form as a plant's."""
 
-    node: Name
-    linear_cost: NonNegative = 0.0
-    quadratic_cost: NonNegative = 0.0
+    node: Name = Field(description="Where the site is")
+    linear_cost: NonNegative = Field(default=0.0, description="Cost of making the first unit")
+    quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit made")
     options: Annotated[Sequence[Option], _frozen]
-    initial: Name | None = None
+    initial: Name | None = Field(default=None, description="The option that stands before the first period")
 
 
 class Lane(Record):
     """A congested lane: each firm pays coefficient × its own shipment × all firms' shipments there."""
 
-    origin: Name
-    destination: Name
-    coefficient: NonNegative
+    origin: Name = Field(description="Where the shipments start")
+    destination: Name = Field(description="Where they end")
+    coefficient: NonNegative = Field(description="Rise in the cost of a unit for each unit on the lane")
 
 
-class Follower(Record):
+class _Firm(Record):
+    name: Name = Field(description="The firm")
+    linear_cost_per_length: Rate = Field(default=None, description="Times a distance, the linear_cost of a route")
+    quadratic_cost_per_length: Rate = Field(default=None, description="Times a distance, the quadratic_cost of a route")
+
+    @property
+    def ships_by_distance(self) -> bool:
+        """Whether the firm has routes beyond those that it lists."""
+        return self.linear_cost_per_length is not None or self.quadratic_cost_per_length is not None
+
+
+class Follower(_Firm):
     """A Cournot rival."""
 
-    name: Name
     plants: Annotated[Sequence[Plant], _frozen]
     routes: Annotated[Sequence[Route], _frozen] = ()
 
+    @property
+    def origins(self) -> list[str]:
+        return [plant.node for plant in self.plants]
 
-class Leader(Record):
-    """The firm that builds. `capacity_limit` caps the capacity that stands in a period, over all sites."""
 
-    name: Name = "leader"
-    capacity_limit: Limit = None
+class Leader(_Firm):
+    """The firm that builds."""
+
+    name: Name = Field(default="leader", description="The firm")
+    capacity_limit: Limit = Field(default=None, description="The most capacity at all the leader's sites together")
     sites: Annotated[Sequence[Site], _frozen]
     routes: Annotated[Sequence[Route], _frozen] = ()
 
+    @property
+    def origins(self) -> list[str]:
+        return [site.node for site in self.sites]
+
 
 class LocationProblem(Record):
-    """Where, when and how large should the leader build, given that its rivals react?"""
+    """Where, when and how large should the leader build, given that its rivals react?
 
-    format: Literal["snc-location/1"] = "snc-location/1"
-    name: str = ""
-    description: str = ""
-    periods: StrictInt = Field(ge=1)
-    discount_rate: StrictFloat = Field(0.0, gt=-1)
+    `links` also takes a networkx graph whose edges have a `length`.
+    """
+
+    format: Literal["snc-location/1"] = Field(default="snc-location/1", description="The version of the format")
+    name: str = Field(default="", description="A title for reports")
+    description: str = Field(default="", description="Sources, units and other remarks")
+    periods: Count = Field(ge=1, description="How many periods the plan covers")
+    discount_rate: Scalar = Field(default=0.0, gt=-1, description="With 0.08, each period weighs 1 / 1.08 of the last")
+    coordinates: Literal["plane", "degrees"] = Field(
+        default="plane", description="With degrees, x is longitude and y is latitude"
+    )
     nodes: Annotated[Sequence[Node], _frozen] = ()
+    links: Annotated[Sequence[Link], _frozen] = ()
     markets: Annotated[Sequence[Market], _frozen]
     followers: Annotated[Sequence[Follower], _frozen] = ()
     leader: Leader
     congestion: Annotated[Sequence[Lane], _frozen] = ()
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if mistakes := list(consistency.mistakes(self)):
+    @model_validator(mode="wrap")
+    @classmethod
+    def _consistent(cls, document: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        document = with_graph_as_links(document)
+        try:
+            problem = validate(document)
+        except ValidationError as error:
+            wrong_fields = explain(cls, document, error).mistakes
+            raise InputError(*wrong_fields, *consistency.mistakes_behind(wrong_fields, document, validate)) from None
+        if mistakes := consistency.mistakes(problem):
             raise InputError(*mistakes)
-        return self
+        return problem
+
+    @property
+    def firms(self) -> tuple[Follower | Leader, ...]:
+        return (*self.followers, self.leader)
 
     def routes_of(self, firm: Follower | Leader) -> Sequence[Route]:
-        """Every route that a firm can ship on."""
-        return firm.routes
+        """Every route that a firm can ship on: those it lists, then those that follow from distances.
+
+        The first call logs a warning for whatever the routes leave unconnected.
+        """
+        return self._routes[firm.name]
+
+    def with_explicit_routes(self) -> Self:
+        """The same problem with every route listed and no costs per length. Nodes and links stay, for maps."""
+        *followers, leader = (
+            firm.replace(routes=self.routes_of(firm), linear_cost_per_length=None, quadratic_cost_per_length=None)
+            for firm in self.firms
+        )
+        return self.replace(followers=followers, leader=leader)
 
     def discount(self, period: int) -> float:
         return (1 + self.discount_rate) ** -period
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        copy.__dict__.pop("_routes", None)  # They belong to the data before the update.
+        return copy
+
+    @cached_property
+    def _routes(self) -> dict[str, tuple[Route, ...]]:
+        lengths = network.distances(self)
+        routes = {
+            firm.name: (*firm.routes, *(Route(**fields) for fields in network.implied_routes(firm, lengths)))
+            for firm in self.firms
+        }
+        for doubt in doubts(self, routes):
+            logging.getLogger("bilevel").warning("Warning: %s", doubt)
+        return routes

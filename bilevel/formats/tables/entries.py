@@ -1,0 +1,137 @@
+"""Gathers a table's rows into records, with one value a period where the rows give one."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from bilevel.formats.tables.layout import Layout
+from bilevel.formats.tables.schema import PERIOD, SETTING, UNLIMITED, Column
+from bilevel.formats.tables.values import Conventions, setting_named, value_of
+from bilevel.records import show, suggest
+
+# Takes the place of a number that is already reported, so that the checks of everything else can go on.
+_STAND_IN = 1.0
+
+_Row = tuple[int, dict[str, Any]]
+
+
+@dataclass
+class Entry:
+    """One record. `sources` has, for each field, the row that gave it, or the row for each period."""
+
+    layout: Layout
+    row: int
+    fields: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str, list[int]] = field(default_factory=dict)
+
+
+def read_settings(layout: Layout, conventions: Conventions) -> Entry:
+    """The settings as one record. Complaints go to the layout, as in `read_entries`."""
+    entry = Entry(layout, 0)
+    for row, cells in layout.rows.items():
+        if (column := setting_named(cells.get("setting"))) is None:
+            name = str(cells.get("setting", ""))
+            layout.complain(f"unknown setting {show(name)}; {suggest(name, SETTING)}", row, "setting")
+        elif column.name in entry.sources:
+            layout.complain(f"{column.name} is also set in row {entry.sources[column.name][0]}; keep only one", row)
+        elif "value" in cells:
+            entry.sources[column.name] = [row]
+            try:
+                entry.fields[column.name] = value_of(cells["value"], column, conventions)
+            except ValueError as error:
+                layout.complain(str(error), row, "value")
+    return entry
+
+
+def read_entries(layout: Layout, conventions: Conventions, periods: int | None, most_values: int) -> list[Entry]:
+    """The records in the order of their first rows. Without `periods`, each is read from its first row alone."""
+    table = layout.table
+    groups: dict[Any, dict[int | None, _Row]] = {}
+    muddled = set()
+    for row in layout.rows:
+        values = _values(layout, row, conventions)
+        if any(column.required and column.kind == "name" and column.name not in values for column in table.columns):
+            continue
+        key = tuple(values[name] for name in table.key) or row
+        group, period = groups.setdefault(key, {}), values.get(PERIOD.name)
+        if period is None and PERIOD.name in layout.rows[row]:
+            muddled.add(key)
+            period = -row
+        elif period is not None and not 1 <= period <= (periods or period):
+            layout.complain(f"got {show(period)}; count the periods from 1 to {periods or 'the last'}", row, "period")
+            muddled.add(key)
+        elif period in group:
+            remedy = "keep only one" + (", or give each its own period" if PERIOD in table.columns else "")
+            layout.complain(f"duplicate of row {group[period][0]}, {_label(key)}; {remedy}", row)
+        group.setdefault(period, (row, values))
+    if periods and len(groups) * periods > most_values:
+        periods = None  # The problem's own size check refuses it, before the lists are made.
+    return [_entry(layout, group, None if key in muddled else periods) for key, group in groups.items()]
+
+
+def _label(key: Any) -> str:
+    return ", ".join(map(show, key))
+
+
+def _values(layout: Layout, row: int, conventions: Conventions) -> dict[str, Any]:
+    cells, values = layout.rows[row], {}
+    for name in layout.columns:
+        column = layout.table.column[name]
+        try:
+            if name in cells:
+                values[name] = value_of(cells[name], column, conventions)
+            elif column.required and column.kind == "name":
+                layout.complain("is empty; fill it in", row, name)
+        except ValueError as error:
+            layout.complain(str(error), row, name)
+            values |= {name: _STAND_IN} if column.kind == "number" else {}
+    return values
+
+
+def _entry(layout: Layout, group: dict[int | None, _Row], periods: int | None) -> Entry:
+    entry = Entry(layout, next(iter(group.values()))[0])
+    gaps = [t for t in range(1, periods + 1) if t not in group] if periods and None not in group else []
+    if gaps:
+        layout.complain(f"has no row for period {_some(gaps)}; add it, or a row without a period", entry.row)
+    for column in layout.table.columns:
+        given = {period: (row, values[column.name]) for period, (row, values) in group.items() if column.name in values}
+        if column is PERIOD:
+            continue
+        if not given:
+            _missing(entry, column)
+        elif column.varies and periods and not gaps and list(given) != [None]:
+            _by_period(entry, column, given, group, periods)
+        else:
+            (first, value), *others = given.values()
+            entry.fields[column.name], entry.sources[column.name] = value, [first]
+            for row in (row for row, other in others if other != value and not column.varies):
+                layout.complain(
+                    f"differs from {show(value)} in row {first}; give one for all periods", row, column.name
+                )
+    return entry
+
+
+def _missing(entry: Entry, column: Column) -> None:
+    if column.required:
+        if column.name in entry.layout.columns and column.name not in entry.layout.rows[entry.row]:
+            entry.layout.complain("is empty; fill it in", entry.row, column.name)
+        entry.fields |= {column.name: _STAND_IN} if column.is_numeric else {}
+
+
+def _by_period(
+    entry: Entry, column: Column, given: dict[int | None, tuple[int, Any]], group: dict[int | None, _Row], periods: int
+) -> None:
+    found = [given.get(t) or given.get(None) for t in range(1, periods + 1)]
+    # An empty cell among filled ones may mean "none" or "as above".
+    lacking: dict[int, list[int]] = {}
+    for period in (t for t, each in enumerate(found, 1) if each is None):
+        lacking.setdefault((group.get(period) or group[None])[0], []).append(period)
+    remedy = f"fill it in, with the word {UNLIMITED} for no limit" if column.is_limit else "fill it in"
+    for row, gaps in lacking.items():
+        entry.layout.complain(f"has no value for period {_some(gaps)}, though others do; {remedy}", row, column.name)
+    rows, values = zip(*(each or (entry.row, _STAND_IN) for each in found), strict=True)
+    entry.fields[column.name] = values[0] if len(set(values)) == 1 else list(values)
+    entry.sources[column.name] = list(rows)
+
+
+def _some(periods: list[int]) -> str:
+    return ", ".join(map(str, periods[:10])) + (", ..." if len(periods) > 10 else "")

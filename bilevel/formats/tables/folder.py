@@ -1,0 +1,134 @@
+"""A folder with one CSV file a table."""
+
+import csv
+import io
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from bilevel.errors import InputError, Mistake
+from bilevel.formats import csv_text
+from bilevel.formats.files import read_bytes, replacing, unicode_encoding
+from bilevel.formats.tables.cells import Grid, Sheet, Verbatim, match_tables, tidy, warn
+from bilevel.formats.tables.code_pages import guess_code_page
+from bilevel.formats.tables.layout import find_header
+from bilevel.formats.tables.reading import read_problem, stated
+from bilevel.formats.tables.schema import SETTINGS, TABLES, Table
+from bilevel.location.problem import LocationProblem
+from bilevel.records import folded, show
+
+_DELIMITERS = ",;\t|"
+_OTHER_TABLE_SUFFIXES = (".txt", ".tsv", ".xlsx", ".xls", ".ods")
+_SNIFFED_CHARACTERS = 20_000
+
+
+def read_folder(folder: Path) -> LocationProblem:
+    titles, mistakes = match_tables((path.name, path.stem) for path in _files(folder, (".csv",)))
+    absent = {table.name for table in TABLES if table not in titles}
+    for path in _files(folder, _OTHER_TABLE_SUFFIXES):
+        if folded(path.stem) in absent:
+            mistakes.append(Mistake(f"is not read; save it as {folded(path.stem)}.csv, or rename it", path.name))
+    contents = {table: read_bytes(folder / title) for table, title in titles.items()}
+    code_page = _code_page(contents, titles)
+    grids = {table: _decoded_grid(table, titles[table], content, code_page) for table, content in contents.items()}
+    return read_problem(grids, folder, mistakes)
+
+
+def write_folder(folder: Path, sheets: Iterable[Sheet]) -> None:
+    """Replace every table, and touch no other file. No table is replaced until all have been written."""
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot be made a folder: {error.strerror}; choose another", source=str(folder)) from None
+    present = [path for path in _files(folder, (".csv",)) if not path.name.startswith("#")]
+    with ExitStack() as replacements:
+        for sheet in sheets:
+            text = _csv(sheet)
+            # Excel needs the byte-order mark to show accents.
+            content = text.encode("ascii" if text.isascii() else "utf-8-sig")
+            # An old Markets.csv must not stay beside a new markets.csv.
+            for path in [path for path in present if folded(path.stem) == sheet.name] or [folder / f"{sheet.name}.csv"]:
+                replacements.enter_context(replacing(path)).write_bytes(content)
+
+
+def _files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}; check the path", source=str(folder)) from None
+    # Spreadsheet programs and macOS leave lock files and shadows that start so.
+    return [path for path in paths if path.suffix.lower() in suffixes and not path.name.startswith((".", "~"))]
+
+
+def _csv(sheet: Sheet) -> str:
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(sheet.header)
+    writer.writerows(map(_field, row) for row in sheet.rows)
+    return text.getvalue()
+
+
+def _field(value: str | float | bool | None) -> str:
+    if isinstance(value, str):
+        return csv_text.protect(value) if tidy(value) == value else csv_text.constant(value)
+    return "" if value is None else repr(value).removesuffix(".0")
+
+
+def _unicode(content: bytes) -> str | None:
+    try:
+        return content.decode(unicode_encoding(content))
+    except UnicodeDecodeError:
+        return None
+
+
+def _code_page(contents: dict[Table, bytes], titles: dict[Table, str]) -> str | None:
+    """One for all the files that are not Unicode, so that a name reads the same in each."""
+    legacy = [table for table, content in contents.items() if _unicode(content) is None]
+    if not legacy:
+        return None
+    settings = contents.get(SETTINGS, b"")
+    if encoding := stated(_grid(SETTINGS, "", _unicode(settings) or settings.decode("latin-1")), "encoding"):
+        return encoding
+    if (guess := guess_code_page(contents[table] for table in legacy)) is None:
+        return None
+    warn(
+        f"{', '.join(titles[table] for table in legacy)}: not UTF-8, so read as {guess[0]}, which gives "
+        f"{show(guess[1])}; if that is wrong, add the setting encoding"
+    )
+    return guess[0]
+
+
+def _decoded_grid(table: Table, title: str, content: bytes, code_page: str | None) -> Grid:
+    try:
+        text = _unicode(content)
+        return _grid(table, title, content.decode(code_page or unicode_encoding(content)) if text is None else text)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        remedy = "save the file as CSV UTF-8, or give its code page in the setting encoding, such as cp1253"
+        fault = Mistake(
+            f"byte 0x{content[error.start]:02x} is not {code_page or 'UTF-8'}; {remedy}", f"{title}, row {line}"
+        )
+    except (LookupError, ValueError):
+        fault = Mistake(f"the setting encoding is {show(code_page)}; give a code page such as cp1253", title)
+    return Grid(title, fault=fault)
+
+
+def _grid(table: Table, title: str, text: str) -> Grid:
+    """Splits at whichever delimiter shows most of the table's header."""
+    text = text.lstrip("\ufeff")
+    samples = [_split(title, text[:_SNIFFED_CHARACTERS], delimiter, strict=False) for delimiter in _DELIMITERS]
+    best = max(samples, key=lambda sample: find_header(table, sample)[1])
+    return _split(title, text, best.delimiter or ",", strict=True)
+
+
+def _split(title: str, text: str, delimiter: str, strict: bool) -> Grid:
+    grid, row = Grid(title, delimiter=delimiter), 0
+    lines = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    try:
+        for row, fields in enumerate(lines, 1):
+            grid.widths[row] = len(fields)
+            for column, field in enumerate(fields, 1):
+                constant = csv_text.constant_in(field)
+                grid.put(row, column, field if constant is None else Verbatim(constant))
+    except csv.Error as error:
+        return Grid(title, fault=Mistake(f"{error}; check the quotation marks", f"{title}, row {row + 1}"))
+    return grid

@@ -1,0 +1,113 @@
+"""Which table holds which records. The columns, with their types and descriptions, come from the records' fields."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, get_args, get_origin
+
+from bilevel.location.problem import Lane, Leader, Link, LocationProblem, Market, Node, Option, Plant, Route, Site
+from bilevel.records import Record
+
+Kind = Literal["name", "text", "number", "count", "flag", "choice"]
+
+UNLIMITED = "unlimited"
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    description: str
+    required: bool = False
+    default: Any = None
+    varies: bool = False  # by period
+    is_limit: bool = False
+    choices: tuple[str, ...] = ()
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.kind in ("number", "count")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows that agree in the `key` columns are one record, in different periods."""
+
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    required: bool = False
+
+    @cached_property
+    def column(self) -> dict[str, Column]:
+        return {column.name: column for column in self.columns}
+
+
+def columns_of(record: type[Record]) -> list[Column]:
+    """A column for each field that holds a value, not further records. Such fields have a description."""
+    columns = []
+    for name, field in record.model_fields.items():
+        if field.description:
+            annotation, required = field.annotation, field.is_required()
+            parts = get_args(annotation)
+            is_limit = Sequence[float | None] in parts
+            columns.append(
+                Column(
+                    name,
+                    "text" if field.default == "" else _kind(annotation),
+                    field.description,
+                    required,
+                    None if required else field.default,
+                    varies=is_limit or Sequence[float] in parts,
+                    is_limit=is_limit,
+                    choices=parts if get_origin(annotation) is Literal else (),
+                )
+            )
+    return columns
+
+
+def _kind(annotation: Any) -> Kind:
+    kinds: dict[Any, Kind] = {str: "name", float: "number", int: "count", bool: "flag", Literal: "choice"}
+    return kinds.get(get_origin(annotation) or annotation) or _kind(get_args(annotation)[0])
+
+
+PERIOD = Column("period", "count", "Counted from 1; a row without one holds for every period")
+_FIRM = Column("firm", "name", "A name from the firms table", required=True)
+_SITE = Column("site", "name", "A node from the sites table", required=True)
+_ROLE = Column("role", "choice", "Exactly one firm is the leader", required=True, choices=("leader", "follower"))
+
+
+def _table(name: str, description: str, columns: list[Column], key: tuple[str, ...], required: bool = False) -> Table:
+    if any(column.varies for column in columns):
+        first = next(index for index, column in enumerate(columns) if column.varies)
+        columns = [*columns[:first], PERIOD, *columns[first:]]
+    return Table(name, description, tuple(columns), key, required)
+
+
+SETTINGS = Table(
+    "settings",
+    "One setting a row",
+    (Column("setting", "name", "Which setting", required=True), Column("value", "text", "Its value", required=True)),
+    required=True,
+)
+READING_SETTINGS = (
+    Column("links", "text", "A GraphML file to take the links from, relative to the tables"),
+    Column("decimal_mark", "choice", "For numbers such as 1,250 that read two ways", choices=("point", "comma")),
+    Column("encoding", "text", "The code page of CSV files that are not Unicode, such as cp1253"),
+)
+SETTING = {column.name: column for column in (*columns_of(LocationProblem), *READING_SETTINGS)}
+
+_ENDS = ("origin", "destination")
+_FIRM_NAME = Column("name", "name", "The firm", required=True)
+NODES = _table("nodes", "Places, for maps and straight-line distances", columns_of(Node), ("name",))
+LINKS = _table("links", "The road network", columns_of(Link), ())
+MARKETS = _table("markets", "Demand", columns_of(Market), ("node",), required=True)
+FIRMS = _table("firms", "The leader and its rivals", [_FIRM_NAME, _ROLE, *columns_of(Leader)[1:]], ("name",), True)
+PLANTS = _table("plants", "The followers' plants", [_FIRM, *columns_of(Plant)], ("firm", "node"))
+SITES = _table("sites", "Where the leader may build", columns_of(Site), ("node",), required=True)
+OPTIONS = _table("options", "What it may build there", [_SITE, *columns_of(Option)], ("site", "name"), required=True)
+ROUTES = _table("routes", "Shipping costs stated one by one", [_FIRM, *columns_of(Route)], ("firm", *_ENDS))
+CONGESTION = _table("congestion", "Congested lanes", columns_of(Lane), _ENDS)
+
+TABLES = (SETTINGS, NODES, MARKETS, FIRMS, PLANTS, SITES, OPTIONS, ROUTES, LINKS, CONGESTION)

@@ -1,0 +1,112 @@
+"""From cells to the values that their columns call for."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from bilevel.formats.tables.cells import Cell, Unreadable, Verbatim
+from bilevel.formats.tables.layout import Layout
+from bilevel.formats.tables.numerals import MARKS, marks_shown, number_in, readings
+from bilevel.formats.tables.schema import SETTING, SETTINGS, UNLIMITED, Column, Table
+from bilevel.records import folded, show, suggest
+
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "vrai", "verdadero", "vero", "waar"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso", "onwaar"), False)
+_NO_LIMIT = (UNLIMITED, "no limit", "inf", "infinity", "∞")
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What the tables as a whole say about how to read one of them."""
+
+    own_marks: frozenset[str] = frozenset()
+    stated_mark: str | None = None
+    neighbours_marks: frozenset[str] = frozenset()
+    comma_delimited: bool = False
+    names: frozenset[Cell] = frozenset()
+
+    def marks_for(self, text: str) -> frozenset[str]:
+        """The decimal marks that a text with two readings may have. It is read only if there is just one."""
+        stated = frozenset(self.stated_mark or "")
+        if self.comma_delimited and "." in text and not (stated & self.own_marks or "." in stated):
+            # Between commas a point is presumed to be decimal, so any sign to the contrary makes a conflict.
+            return (self.own_marks or self.neighbours_marks or stated) | {"."}
+        return self.own_marks if len(self.own_marks) == 1 else stated or self.own_marks or self.neighbours_marks
+
+
+def conventions_of(layouts: Mapping[Table, Layout], decimal_mark: str | None) -> dict[Table, Conventions]:
+    shown = {
+        table: frozenset(marks_shown(cell for column, cell in _cells(layout) if column.is_numeric))
+        for table, layout in layouts.items()
+    }
+    names = frozenset(cell for layout in layouts.values() for column, cell in _cells(layout) if column.kind == "name")
+    conventions = {}
+    for table, layout in layouts.items():
+        # A file with another delimiter was saved by another program, and says nothing about this one.
+        alike = [shown[other] for other in layouts if layouts[other].grid.delimiter == layout.grid.delimiter]
+        stated = MARKS.get(decimal_mark or "")
+        conventions[table] = Conventions(
+            shown[table], stated, frozenset().union(*alike), layout.grid.delimiter == ",", names
+        )
+    return conventions
+
+
+def setting_named(cell: Cell | None) -> Column | None:
+    return next((column for name, column in SETTING.items() if folded(name) == folded(str(cell))), None)
+
+
+def _cells(layout: Layout) -> Iterator[tuple[Column, str]]:
+    for cells in layout.rows.values():
+        for name, cell in cells.items():
+            is_value = layout.table is SETTINGS and name == "value"
+            column = setting_named(cells.get("setting")) if is_value else layout.table.column[name]
+            if column and isinstance(cell, str):
+                yield column, cell
+
+
+def value_of(cell: Cell, column: Column, conventions: Conventions) -> Any:
+    """The value in a cell; None for no limit. Raises ValueError with the remedy."""
+    if isinstance(cell, Unreadable):
+        raise ValueError(cell.reason)
+    if column.is_numeric:
+        return _number(cell, column, conventions)
+    text = _text(cell)
+    if column.kind == "flag":
+        if text.lower() not in _FLAGS:
+            raise ValueError(f"got {show(text)}; give yes or no")
+        return _FLAGS[text.lower()]
+    if column.kind == "choice":
+        word = {mark: word for word, mark in MARKS.items()}.get(text, text.lower())
+        if word not in column.choices:
+            raise ValueError(f"got {show(text)}; {suggest(text, column.choices)}")
+        return word
+    # Data-frame libraries write node 1 as 1.0 in a column with gaps.
+    whole = text.removesuffix(".0").removesuffix(",0")
+    return whole if whole.isdigit() and whole in conventions.names and not isinstance(cell, Verbatim) else text
+
+
+def _text(cell: str | float | bool) -> str:
+    if isinstance(cell, bool):
+        return str(cell).upper()
+    return str(cell) if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def _number(cell: str | float | bool, column: Column, conventions: Conventions) -> float | int | None:
+    if isinstance(cell, bool):
+        raise ValueError(f"got {_text(cell)}; give a number")
+    if not isinstance(cell, str):
+        number = cell
+    elif column.is_limit and cell.lower() in _NO_LIMIT:
+        return None
+    elif cell.startswith("="):
+        raise ValueError(f"the formula {show(cell)} has no stored value; type the number in")
+    elif column.name == "discount_rate" and cell.endswith("%"):
+        number = float(Decimal(repr(number_in(cell[:-1].strip(), conventions.marks_for(cell)))) / 100)
+    elif column.is_limit and not readings(cell):
+        raise ValueError(f"got {show(cell)}; give a number alone, or the word {UNLIMITED}")
+    else:
+        number = number_in(cell, conventions.marks_for(cell))
+    if column.kind == "count" and number % 1 != 0:
+        raise ValueError(f"got {show(cell)}; give a whole number")
+    return int(number) if column.kind == "count" else number

@@ -1,0 +1,52 @@
+"""What is allowed in a location problem, yet seldom meant: places that nothing connects."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from bilevel.records import folded, show
+
+if TYPE_CHECKING:
+    from bilevel.location.problem import LocationProblem, Route
+
+_MOST_NAMED = 10
+
+
+def doubts(problem: LocationProblem, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
+    for firm in problem.firms:
+        connected = {route.origin for route in routes[firm.name]}
+        if stranded := _listed(origin for origin in firm.origins if origin not in connected):
+            kind = "site" if firm is problem.leader else "plant"
+            remedy = "a link" if firm.ships_by_distance else "a route, or give the firm a linear_cost_per_length"
+            yield f"{firm.name} can reach no market from its {kind} at {stranded}; add {remedy}"
+    served = {route.destination for own in routes.values() for route in own}
+    if unserved := _listed(market.node for market in problem.markets if market.node not in served):
+        yield f"no firm can reach the market at {unserved}"
+    if problem.links and any(firm.ships_by_distance for firm in problem.firms):
+        yield from _about_links(problem, routes)
+
+
+def _about_links(problem: LocationProblem, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
+    neighbours = defaultdict(set)
+    for link in problem.links:
+        neighbours[link.origin].add(link.destination)
+        neighbours[link.destination].add(link.origin)
+    used = dict.fromkeys(end for own in routes.values() for route in own for end in (route.origin, route.destination))
+    if isolated := _listed(place for place in used if place not in neighbours):
+        yield f"no link touches {isolated}"
+
+    # A misspelt end of a link makes a junction of its own, and with it a detour.
+    known = {*used, *(node.name for node in problem.nodes), *(market.node for market in problem.markets)}
+    known.update(origin for firm in problem.firms for origin in firm.origins)
+    spellings = set(map(folded, known))
+    junctions = (name for name in neighbours if name not in known)
+    if suspects := _listed(name for name in junctions if len(neighbours[name]) == 1 or folded(name) in spellings):
+        yield f"links end at {suspects}, which nothing else names; correct the spelling, or list it under nodes"
+
+
+def _listed(names: Iterable[str]) -> str:
+    found = list(names)
+    more = f" and {len(found) - _MOST_NAMED} more" if len(found) > _MOST_NAMED else ""
+    return ", ".join(map(show, found[:_MOST_NAMED])) + more
