@@ -6,10 +6,11 @@ what bounds a multiplier that the rows alone leave free to grow.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from reformulations.algebra import Affine, Indices, Mask, Matrix, Vector
+from reformulations.algebra import Affine, Mask, Matrix, Vector
 from reformulations.model import Model
 
 # The most that side k can be while the sides in a mask are zero and all lie below their bounds;
@@ -37,7 +38,7 @@ class Intervals:
         self._entries.eliminate_zeros()
         self._lower = np.r_[-self.sides.offset, model.rows.lower]
 
-    def partner(self, side: int | Indices) -> int | Indices:
+    def partner(self, side: Any) -> Any:
         return (side + self.count) % (2 * self.count)
 
     def side_limits(self, limits: Vector) -> Vector | None:
@@ -99,11 +100,9 @@ def bounded(model: Model, maximise: SideMaximiser | None, should_stop: Callable[
 
 
 def _probe(intervals: Intervals, maximise: SideMaximiser | None, side: int, limits: Vector) -> float:
-    assumed: Vector | None = limits.copy()
-    assert assumed is not None
-    assumed[intervals.partner(side)] = 0.0
-    if intervals.count <= _MOST_PROBED or np.isinf(limits[side]):
-        assumed = intervals.side_limits(assumed)
+    probe = limits.copy()
+    probe[intervals.partner(side)] = 0.0
+    assumed = intervals.side_limits(probe) if intervals.count <= _MOST_PROBED or np.isinf(limits[side]) else probe
     if assumed is None:
         return 0.0
     most = assumed[side]

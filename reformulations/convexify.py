@@ -48,12 +48,17 @@ def convexified(model: Model, natural: Vector, rule: WeightRule) -> Model:
         if len(block) > MOST_COUPLED:
             return _convex_as_stated(model)
         rows, local = _touching(equalities, block), _touching(sides, block)
-        free, basis, origin[block] = eliminate(equalities[rows][:, block].toarray(), right_side[rows])
+        free, basis, shift = eliminate(equalities[rows][:, block].toarray(), right_side[rows])
         left, right = (side.matrix[local][:, block] @ basis for side in (pairs.left, pairs.right))
         found = Pencil(restricted(hessian.toarray(), basis), left, right).convex_member(natural[local], rule)
         if found is None:
             return with_weights(model, rule * natural, None) if isinstance(rule, float) else _convex_as_stated(model)
         weights[local], root = found
+        if not weights[local].any() and (stated := square_root(hessian.toarray())) is not None:
+            # The user's own squares are sparser and better conditioned than any in the free variables.
+            forms.append(sparse.csr_array(stated) @ selection(block, model.width))
+            continue
+        origin[block] = shift
         forms.append(sparse.csr_array(root) @ selection(block[free], model.width))
         projection[block, block] = 0.0
         projection[np.ix_(block, block[free])] = basis

@@ -9,6 +9,9 @@ import numpy as np
 from reformulations.algebra import Affine, Rows, Variables, Vector, blocks, diagonal, widen
 from reformulations.model import Extension, Model, Squares
 
+# Solvers cannot resolve a tangent at a, whose constant is a², much beyond this.
+_FURTHEST = 1e6
+
 
 class Tangents:
     """A growing set of tangent points for each square."""
@@ -35,17 +38,20 @@ class Tangents:
         self._square, self._point = np.r_[self._square, needed], np.r_[self._point, points[needed]]
         return len(needed)
 
-    def widen(self) -> None:
+    def widen(self) -> bool:
         """Add tangents far out on both sides, for a linearisation that is unbounded where the squares are not."""
-        reach = 10 * abs(self._point).max(initial=1.0)
-        for side in (reach, -reach):
-            self.add(np.full(len(self.squares), side), 0.0)
+        reach = min(30 * abs(self._point).max(initial=1.0), _FURTHEST)
+        return sum(self.add(np.full(len(self.squares), side), 0.0) for side in (reach, -reach)) > 0
 
-    def linearised(self, model: Model) -> Model:
-        """A model with these squares as an LP or MILP. Its own variables come first."""
-        count, square, point = len(self.squares), self._square, self._point
+    def linearised(self, model: Model, factor: float = 1.0) -> Model:
+        """A model with these squares as an LP or MILP. Its own variables come first.
+
+        The objective is multiplied by `factor` inside the squares, so a solver's tolerance on each counts for less.
+        """
+        count, square, point = len(self.squares), self._square, self._point * np.sqrt(factor)
         _, forms, heights = blocks(model.width, count, count)
         width = forms.shape[1]
+        defined = widen(self.squares.forms * np.sqrt(factor), width) - forms
         switches = self.squares.switches.widened(width).take(square).times(point**2)
         tangents = Affine.of(heights[square] - diagonal(2 * point) @ forms[square] + switches.matrix, switches.offset)
         extension = Extension(
@@ -57,15 +63,13 @@ class Tangents:
             ),
             Rows.join(
                 [
-                    Rows.of(
-                        [f"defines_form[{k}]" for k in range(count)], widen(self.squares.forms, width) - forms, 0, 0
-                    ),
+                    Rows.of([f"defines_form[{k}]" for k in range(count)], defined, 0, 0),
                     tangents.within([f"tangent[{k},{n}]" for n, k in enumerate(square)], lower=0.0),
                 ]
             ),
         )
-        linear = np.r_[model.objective.linear, np.zeros(count), np.ones(count)]
-        constant = model.objective.constant
+        linear = np.r_[factor * model.objective.linear, np.zeros(count), np.ones(count)]
+        constant = factor * model.objective.constant
         return (
             model.with_linear_objective(model.objective.linear)
             .extended(extension)

@@ -47,6 +47,14 @@ def in_units(model: Model, units: Units) -> Model:
     )
 
 
+def magnified(model: Model, factor: float) -> Model:
+    """The model with its objective multiplied by a factor."""
+    squares = model.squares
+    if squares is not None:
+        squares = replace(squares, forms=squares.forms * np.sqrt(factor))
+    return replace(model, objective=model.objective * factor, squares=squares)
+
+
 def balanced(model: Model) -> tuple[Model, Units]:
     """The model with coefficients and right-hand sides as near 1 as powers of two can bring them."""
     rows, pairs, variables = model.rows, model.pairs, model.variables

@@ -25,7 +25,7 @@ _STATUSES: dict[Any, Any] = {
 }
 
 # Sub-MIPs and restarts cost more than they find: the search around the solver supplies good points.
-_TUNING = {
+_TUNING: dict[str, Any] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -72,6 +72,13 @@ def add_rows(highs: Any, matrix: Matrix | Vector, lower: Vector, upper: Vector) 
 def solve(model: Model, request: Request) -> Answer:
     if not model.objective.is_linear or model.sos1 or model.indicators:
         raise ValueError("HiGHS takes linear models only")
+    try:
+        return _solve(model, request)
+    except SolveError:
+        return Answer("failed")
+
+
+def _solve(model: Model, request: Request) -> Answer:
     variables, rows, monitor = model.variables, model.rows, request.monitor
     highs = load(
         *(model.objective.linear, variables.lower, variables.upper, rows.matrix, rows.lower, rows.upper),
@@ -103,8 +110,7 @@ def solve(model: Model, request: Request) -> Answer:
         highs.cbMipImprovingSolution.subscribe(lambda event: improving.append(np.array(event.data_out.mip_solution)))
     else:
         highs.cbSimplexInterrupt.subscribe(watch)
-    if highs.run() == highspy.HighsStatus.kError:
-        return Answer("failed")
+    checked(highs.run())
 
     status, info = _STATUSES.get(highs.getModelStatus(), "failed"), highs.getInfo()
     has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible or status == "solved"

@@ -25,8 +25,8 @@ class UnavailableError(UnsupportedError):
 @dataclass(frozen=True)
 class Request:
     monitor: Monitor
-    gap: float = 0.0
-    absolute_gap: float = 0.0
+    gap: float = 1e-7
+    absolute_gap: float = 1e-9
     cutoff: float = math.inf  # Points worse than this are of no interest.
     threads: int | None = None
     presolve: bool = True

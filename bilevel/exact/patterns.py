@@ -34,7 +34,7 @@ def with_pattern_of(model: Model, x: Vector, which: Mask | bool = True) -> Model
 
 
 def best_point(model: Model, near: Vector, monitor: Monitor) -> Vector | None:
-    """The optimum of the model's continuous relaxation; for a non-convex objective, the feasible point nearest `near`."""
+    """The optimum of the continuous relaxation; for a non-convex objective, its point nearest to `near`."""
     relaxed = model.relaxed().continuous()
     variables, rows = relaxed.variables, relaxed.rows
     if (variables.lower > variables.upper).any():

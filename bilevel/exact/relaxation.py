@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bilevel.backends.protocol import FEASIBILITY
 from bilevel.exact.formulation import Candidate, Formulation
 from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
 from bilevel.gap import allowance
@@ -14,6 +15,7 @@ from reformulations.encodings import assign, encoded
 from reformulations.encodings.protocol import Encoding
 from reformulations.linearise import Tangents
 from reformulations.model import Model
+from reformulations.scaling import magnified
 
 _LONGEST_DIVE = 8
 
@@ -47,9 +49,16 @@ class Relaxation:
     def allowance(self, gap: float | None = None) -> float:
         return allowance(self.best.value, self._gap if gap is None else gap, self.best.scale) if self.best else 0.0
 
-    def for_solver(self, node: Model) -> Model:
-        model = encoded(node, self._encodings, self.wanted)
-        return model if self.tangents is None else self.tangents.linearised(model)
+    def for_solver(self, node: Model) -> tuple[Model, float]:
+        """The model to solve, and the factor by which its objective is magnified.
+
+        A solver may understate every square by its tolerance, and together that must stay well within the gap.
+        """
+        model, factor = encoded(node, self._encodings, self.wanted), 1.0
+        if self.best:
+            noise = 10 * FEASIBILITY * (10 + len(model.squares or ()))
+            factor = float(4 ** np.clip(np.ceil(np.log2(noise / self.allowance()) / 2), 0, 8))
+        return magnified(model, factor) if self.tangents is None else self.tangents.linearised(model, factor), factor
 
     def offer(self, x: Vector | None) -> Candidate | None:
         candidate = None if x is None else self._formulation.complete(x)

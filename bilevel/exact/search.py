@@ -8,6 +8,7 @@ import heapq
 import itertools
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from reformulations.algebra import Vector
 from reformulations.model import Model
 
 _MOST_LEAKS = 500
-_MOST_WIDENINGS = 10
 _POINTS_PER_ROUND = 3
 # In a model of order one, a non-convex solve that ends this far out has met the solver's idea of infinity.
 _HUGE = 1e7
@@ -47,7 +47,7 @@ class Search:
         self._closed_bound = math.inf
         self._presolve = True
         self.is_unbounded = False
-        self.rounds = self.nodes = self.branchings = self._leaks = self._widenings = 0
+        self.rounds = self.nodes = self.branchings = self._leaks = 0
         self.largest = formulation.model.relaxed()
 
     def run(self) -> float:
@@ -91,7 +91,7 @@ class Search:
     def _process(self, node: _Node) -> list[Model]:
         """Raise the node's bound as far as it goes. With no children, that bound is the last word on the node."""
         if node.may_have_ray:
-            if ray := falling_ray(node.model.relaxed(), lambda model: self._ask(model, None), self._monitor):
+            if ray := falling_ray(node.model.relaxed(), self._ask, self._monitor):
                 return self._follow(node, ray)
             node.may_have_ray = False
         relaxation = self._relaxation
@@ -99,15 +99,13 @@ class Search:
             size = relaxation.size
             answer = self._solve(node)
             points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
-            if answer.status == "unbounded" and relaxation.tangents is not None and self._widenings < _MOST_WIDENINGS:
-                self._widenings += 1
-                relaxation.tangents.widen()
+            if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
                 continue
             if answer.status in ("unbounded", "failed"):
                 return self._split_any_pair(node.model)
             if not points or self._is_settled(node):
                 break
-            refined = [relaxation.learn(node.model, x) for x in points][0]  # noqa: RUF015 (each call has effects)
+            refined, *_ = [relaxation.learn(node.model, x) for x in points]
             self._report(node.bound)
             if self._is_settled(node):
                 break
@@ -122,16 +120,21 @@ class Search:
         return []
 
     def _solve(self, node: _Node) -> Answer:
-        model = self.largest = self._relaxation.for_solver(node.model)
-        answer = self._ask(model, node)
-        if answer.status == "unbounded" and self._ask(_feasibility(model), None).status == "infeasible":
+        """Solve the node's relaxation, and raise its bound."""
+        model, factor = self._relaxation.for_solver(node.model)
+        self.largest = model
+        answer = self._ask(
+            model,
+            gap=0.3 * self._options.gap,
+            absolute_gap=0.3 * factor * self._relaxation.allowance() or 1e-9,
+            cutoff=factor * self._cutoff,
+            on_bound=lambda bound: self._report(max(bound / factor, node.bound)),
+        )
+        if answer.status == "unbounded" and self._ask(_feasibility(model)).status == "infeasible":
             answer = Answer("infeasible")
         if model.squares is None and answer.points and abs(answer.points[0]).max() > _HUGE:
             answer = Answer("unbounded")
-        if answer.status != "infeasible":
-            node.bound = max(node.bound, answer.bound)
-        else:
-            node.bound = max(node.bound, self._cutoff)
+        node.bound = max(node.bound, self._cutoff if answer.status == "infeasible" else answer.bound / factor)
         return answer
 
     @property
@@ -140,17 +143,8 @@ class Search:
         best = self._relaxation.best
         return best.value + max(3 * self._relaxation.allowance(1e-6), 1e-5) if best else math.inf
 
-    def _ask(self, model: Model, node: _Node | None) -> Answer:
-        """One solve by the back end: for a node's bound, or else to optimality with no cutoff."""
-        request = Request(self._monitor, 1e-7, 1e-9, threads=self._options.threads, presolve=self._presolve)
-        if node is not None:
-            request = replace(
-                request,
-                gap=0.3 * self._options.gap,
-                absolute_gap=0.3 * self._relaxation.allowance() or 1e-9,
-                cutoff=self._cutoff,
-                on_bound=lambda bound: self._report(max(bound, node.bound)),
-            )
+    def _ask(self, model: Model, **settings: Any) -> Answer:
+        request = Request(self._monitor, threads=self._options.threads, presolve=self._presolve, **settings)
         answer = self._backend.solve(model, request)
         if answer.status == "failed" and request.presolve:
             answer = self._backend.solve(model, replace(request, presolve=False))
@@ -166,7 +160,7 @@ class Search:
         """Cut a ray off by branching on a pair that it violates, or else conclude that the problem is unbounded."""
         model, origin = node.model, ray.origin
         if origin is None:
-            answer = self._ask(_feasibility(model.relaxed()), None)
+            answer = self._ask(_feasibility(model.relaxed()))
             if answer.status == "infeasible":
                 node.bound = math.inf
             if not answer.points:

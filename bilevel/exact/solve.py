@@ -27,8 +27,8 @@ class Found:
 
 
 def solve_formulation(formulation: Formulation, options: Options, monitor: Monitor) -> Found:
-    solvers, reasons = solvers_for(formulation.model, options), []
-    for solver in solvers:
+    reasons: list[str] = []
+    for solver in solvers_for(formulation.model, options):
         try:
             solver.load()
             if reasons:

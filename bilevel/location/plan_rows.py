@@ -84,7 +84,7 @@ class PlanModel:
         beyond = np.linalg.matrix_power(steps, len(steps))
         for t in range(len(self._rules.limit)):
             for k in range(1, len(self._sites[j].options) + 1):
-                family = np.flatnonzero(beyond[k])
+                family = np.flatnonzero(beyond[k]).tolist()
                 before, label = {(t - 1, j, m): 1.0 for m in family}, self._label(t, j, k)
                 yield f"never_back[{label}]", before | {(t, j, m): -1.0 for m in family}, 0.0
                 if len(family) > 1:
