@@ -7,7 +7,7 @@ same under every behaviour, and takes one convex QP a period.
 
 from bilevel.location.accounts import period_results
 from bilevel.location.horizon import Horizon, Solution, build_horizon
-from bilevel.location.nash import nash_shipments
+from bilevel.location.nash import Nash
 from bilevel.location.problem import LocationProblem
 from bilevel.result import PeriodResult
 
@@ -20,5 +20,5 @@ def before_entry(problem: LocationProblem) -> list[PeriodResult]:
 
 def incumbents_equilibrium(horizon: Horizon) -> Solution:
     plan = horizon.rules.idle_plan()
-    own, rivals = zip(*map(nash_shipments, horizon.periods, horizon.rules.capacities(plan)), strict=True)
+    own, rivals = zip(*map(Nash.shipments, map(Nash, horizon.periods), horizon.rules.capacities(plan)), strict=True)
     return Solution(plan, own, rivals)

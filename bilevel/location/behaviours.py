@@ -1,0 +1,35 @@
+"""Entrants that do not anticipate their rivals: the paper's Model 1 (price-taker) and Model 2 (Cournot)."""
+
+import math
+
+from bilevel.location.horizon import Horizon, Outcome
+from bilevel.location.nash import Nash
+from bilevel.location.patterns import Subproblem
+from bilevel.location.price_taker import take_prices
+from bilevel.location.survey import Appraisal, refuse_model_choices, survey
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+
+
+def solve_behaviour(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
+    """Each behaviour has one algorithm, whatever the method."""
+    refuse_model_choices(options, f"--behaviour {options.behaviour}", monitor)
+    if options.behaviour == "price-taker":
+        return take_prices(horizon, options.threads, monitor)
+    return _play_cournot(horizon, monitor)
+
+
+def _play_cournot(horizon: Horizon, monitor: Monitor) -> Outcome:
+    """The plan whose Nash equilibria pay best. Each firm's profit there is unique, so seeing every plan is a proof."""
+    games: dict[int, Nash] = {}
+
+    def appraise(subproblem: Subproblem) -> Appraisal:
+        if (key := id(subproblem.period)) not in games:
+            games[key] = Nash(subproblem.period)
+        own, rivals = games[key].shipments(subproblem.capacities)
+        return Appraisal(own, subproblem.period.profit(own, rivals))
+
+    found = survey(horizon, appraise, monitor, "equilibria")
+    value = horizon.value(found.solution) if found.solution else -math.inf
+    bound = value if found.is_complete else None
+    return Outcome("equilibria", "piqp", found.solution, bound, statistics=found.statistics)

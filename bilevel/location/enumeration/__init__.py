@@ -1,0 +1,38 @@
+"""The paper's algorithm (section 4.1): a heuristic that shares nothing with the KKT model, and so checks it.
+
+Steps 0, 1 and 8 are `patterns` and `survey`; Steps 3 and 4 `diagonalisation`; Step 5 `sensitivity`; and Steps 2, 6
+and 7 `iteration`.
+"""
+
+import math
+from collections import Counter
+
+from bilevel.location.enumeration.iteration import Iteration
+from bilevel.location.horizon import Horizon, Outcome
+from bilevel.location.patterns import Subproblem
+from bilevel.location.survey import Appraisal, refuse_model_choices, survey
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+
+
+def solve_by_enumeration(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
+    """The best point over all patterns. It proves no bound, except that there is no plan at all."""
+    refuse_model_choices(options, "--method enumeration", monitor)
+    iterations: dict[int, Iteration] = {}
+    tally: Counter[str] = Counter()
+
+    def appraise(subproblem: Subproblem) -> Appraisal:
+        if (key := id(subproblem.period)) not in iterations:
+            iterations[key] = Iteration(subproblem.period, monitor)
+        run = iterations[key].run(subproblem.capacities)
+        tally.update({run.ending: 1, "iterations": run.iterations})
+        return Appraisal(run.own, run.profit, run.ending == "converged")
+
+    found = survey(horizon, appraise, monitor, "patterns")
+    statistics = found.statistics | {
+        "subproblems_converged": tally["converged"],
+        "cycles": tally["cycled"],
+        "iterations": tally["iterations"],
+        "diagonalisation_rounds": sum(each.diagonalisation.rounds for each in iterations.values()),
+    }
+    return Outcome("enumeration", "piqp", found.solution, None if found.solution else -math.inf, None, statistics)

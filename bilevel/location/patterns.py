@@ -1,0 +1,154 @@
+"""Every allowed pattern of locations and timing, as the paths of a layered graph.
+
+A layer decides one site in one period, and a node is the state of all sites so far. Patterns are counted and
+ranked on the graph, so a million of them cost no more than the few thousand subproblems that they share.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel.errors import UnsupportedError
+from bilevel.location.horizon import Horizon
+from bilevel.location.period import Period
+from bilevel.location.plans import LIMIT_SLACK, Plan, PlanRules
+from reformulations.algebra import Indices, Mask, Vector
+
+MOST_SUBPROBLEMS = 20_000
+_MOST_CELLS = 20_000_000  # Edges times sites: the graph's time and memory.
+
+
+class TooManyPatternsError(UnsupportedError):
+    """Evaluating them all is hopeless."""
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """One period with the capacities of the leader's sites."""
+
+    period: Period
+    capacities: Vector
+
+
+@dataclass(frozen=True)
+class Pattern:
+    plan: Plan
+    subproblems: list[int]  # by period
+    value: float
+
+
+@dataclass(frozen=True)
+class _Layer:
+    sources: Indices
+    targets: Indices
+    size: int
+
+
+class Patterns:
+    def __init__(self, horizon: Horizon) -> None:
+        self._horizon = horizon
+        self._layers, self._states = _graph(horizon.rules)
+        self.subproblems: list[Subproblem] = []
+        self._uses: list[Indices] = []  # by period and node: its subproblem, or -1 if no pattern passes through it
+        self._fixed_costs: list[Vector] = []
+        rules, sites = horizon.rules, np.arange(len(horizon.rules.initial))
+        numbers: dict[tuple[int, bytes], int] = {}
+        for t, (period, states, alive) in enumerate(zip(horizon.periods, self._states, self._alive(), strict=True)):
+            distinct, which = _distinct(rules.capacity[t, sites, states[alive]])
+            for capacities in distinct:
+                if numbers.setdefault((id(period), capacities.tobytes()), len(numbers)) == len(self.subproblems):
+                    self.subproblems.append(Subproblem(period, capacities))
+            if len(numbers) > MOST_SUBPROBLEMS:
+                raise _too_many(rules)
+            uses = np.full(len(states), -1)
+            uses[alive] = np.array([numbers[id(period), row.tobytes()] for row in distinct], dtype=int)[which]
+            self._uses.append(uses)
+            self._fixed_costs.append(rules.fixed_cost[t, sites, states].sum(axis=1))
+
+    def count(self, usable: Mask | None = None) -> int:
+        """The number of patterns, or of those whose subproblems are all usable."""
+        allowed = np.append(np.ones(len(self.subproblems), dtype=bool) if usable is None else usable, False)
+        paths = np.ones(1, dtype=object)  # Python's integers cannot overflow.
+        for layers, uses in zip(self._layers, self._uses, strict=True):
+            for layer in layers:
+                before, paths = paths, np.zeros(layer.size, dtype=object)
+                np.add.at(paths, layer.targets, before[layer.sources])
+            paths = np.where(allowed[uses], paths, 0)
+        return int(paths.sum())
+
+    def best(self, profits: Vector) -> Pattern | None:
+        """The pattern that earns most after fixed costs. A subproblem is left out if its profit is minus infinity."""
+        profits, values, history = np.append(profits, -np.inf), np.zeros(1), []
+        for t, layers in enumerate(self._layers):
+            for layer in layers:
+                history.append(values[layer.sources])
+                values = np.full(layer.size, -np.inf)
+                np.maximum.at(values, layer.targets, history[-1])
+            gains = profits[self._uses[t]] - self._fixed_costs[t]
+            values = values + np.multiply(self._horizon.discounts[t], gains, out=gains, where=np.isfinite(gains))
+        if not np.isfinite(values).any():
+            return None
+        node, nodes = int(values.argmax()), []
+        for layers in reversed(self._layers):
+            nodes.append(node)
+            for layer in reversed(layers):
+                edges = np.flatnonzero(layer.targets == node)
+                node = layer.sources[edges[history.pop()[edges].argmax()]]
+        nodes.reverse()
+        plan = np.array([states[node] for states, node in zip(self._states, nodes, strict=True)], dtype=int)
+        return Pattern(plan, [uses[node] for uses, node in zip(self._uses, nodes, strict=True)], float(values.max()))
+
+    def _alive(self) -> list[Mask]:
+        """By period, the nodes from which the last period can be reached. A limit that falls cuts some off."""
+        alive, by_period = np.ones(len(self._states[-1]), dtype=bool), []
+        for t in reversed(range(len(self._layers))):
+            by_period.append(alive)
+            sizes = [len(self._states[t - 1]) if t else 1, *(layer.size for layer in self._layers[t])]
+            for layer, size in zip(reversed(self._layers[t]), reversed(sizes[:-1]), strict=True):
+                alive = np.bincount(layer.sources[alive[layer.targets]], minlength=size) > 0
+        return by_period[::-1]
+
+
+def _graph(rules: PlanRules) -> tuple[list[list[_Layer]], list[Indices]]:
+    """By period, its layers and the nodes after the last of them."""
+    sites, cells = np.arange(len(rules.initial)), 0
+    nodes = rules.initial[None].astype(np.min_scalar_type(rules.capacity.shape[2]))
+    layers: list[list[_Layer]] = []
+    states = []
+    for capacity, permitted, limit in zip(rules.capacity, rules.permitted, rules.limit, strict=True):
+        moves = rules.moves & permitted[:, None, :]
+        # By site and state: the capacity of a site that is decided, and the least of one that is not yet.
+        located = np.where(moves, capacity[:, None, :], np.inf).min(axis=2)
+        layers.append([])
+        for j in sites:
+            located[j] = capacity[j]
+            sources, state = np.nonzero(moves[j, nodes[:, j]])
+            if (cells := cells + len(sources) * len(sites)) > _MOST_CELLS:
+                raise _too_many(rules)
+            grown = nodes[sources]
+            grown[:, j] = state
+            fits = located[sites, grown].sum(axis=1) <= limit * LIMIT_SLACK
+            nodes, targets = _distinct(grown[fits])
+            layers[-1].append(_Layer(sources[fits], targets, len(nodes)))
+        states.append(nodes)
+    return layers, states
+
+
+def _distinct(rows: np.ndarray) -> tuple[np.ndarray, Indices]:
+    """As np.unique along the first axis, but many times faster, since it compares whole rows as bytes."""
+    if not rows.size:
+        return rows[:1], np.zeros(len(rows), dtype=int)
+    keys = np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return rows[first], which
+
+
+def _too_many(rules: PlanRules) -> TooManyPatternsError:
+    paths = (rules.initial[:, None] == np.arange(rules.capacity.shape[2])).astype(float)
+    for permitted in rules.permitted:
+        paths = (paths[:, :, None] * rules.moves).sum(axis=1) * permitted
+    digits = float(np.log10(np.maximum(paths.sum(axis=1), 1)).sum())
+    count = f"{10**digits:,.0f}" if digits < 9 else f"{10 ** (digits % 1):.1f}e{math.floor(digits)}"
+    some = "up to " if np.isfinite(rules.limit).any() else ""
+    return TooManyPatternsError(f"there are {some}{count} location patterns, too many to evaluate")

@@ -1,0 +1,113 @@
+"""Prices every pattern with one solve for each distinct period and capacities, and keeps the best."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel.errors import UnsupportedError
+from bilevel.location.equilibrium import Equilibrium
+from bilevel.location.horizon import Horizon, Solution
+from bilevel.location.patterns import Patterns, Subproblem, TooManyPatternsError
+from bilevel.location.plans import Plan
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from bilevel.result import Statistics
+from reformulations.algebra import Vector
+
+_MODEL_CHOICES = ("complementarity", "objective", "weight", "expansion", "bounds", "big_m", "without", "cuts")
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """The leader's shipments in one subproblem, and its profit before fixed costs."""
+
+    own: Vector
+    profit: float
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Survey:
+    solution: Solution | None  # None when no plan is allowed
+    is_complete: bool
+    statistics: Statistics
+
+
+def survey(horizon: Horizon, appraise: Callable[[Subproblem], Appraisal], monitor: Monitor, stage: str) -> Survey:
+    """One pattern is priced however little time there is, so that there is always a point to report."""
+    try:
+        patterns = Patterns(horizon)
+    except TooManyPatternsError as error:
+        raise TooManyPatternsError(
+            f"{error}; price one plan with --fix PLAN.json, offer fewer sites or periods, "
+            "or find the leader's optimum with --method auto --behaviour stackelberg"
+        ) from None
+    total, subproblems = patterns.count(), patterns.subproblems
+    profits, converged = np.full(len(subproblems), -math.inf), np.zeros(len(subproblems), dtype=bool)
+    shipments: dict[int, Vector] = {}
+
+    def price(k: int) -> None:
+        appraisal = appraise(subproblems[k])
+        shipments[k], profits[k], converged[k] = appraisal.own, appraisal.profit, appraisal.converged
+
+    def report() -> float:
+        """Returns the time of the next report, which leaves nearly all of the time to the subproblems."""
+        started, best = monitor.seconds, patterns.best(profits)
+        objective = None if best is None else best.value * horizon.money_unit
+        monitor.report(stage, objective, done=patterns.count(np.isfinite(profits)), total=total)
+        return monitor.seconds + max(0.2, 50 * (monitor.seconds - started))
+
+    due = report()
+    if cheapest := patterns.best(np.zeros(len(subproblems))):
+        for k in dict.fromkeys(cheapest.subproblems):
+            price(k)
+    for k in sorted(range(len(subproblems)), key=lambda k: _turn(subproblems[k])):
+        if monitor.should_stop:
+            break
+        if k not in shipments:
+            price(k)
+        if monitor.seconds >= due:
+            due = report()
+    report()
+
+    evaluated, best = patterns.count(np.isfinite(profits)), patterns.best(profits)
+    if evaluated < total:
+        monitor.note(f"Stopped after {evaluated:,} of {total:,} patterns; the plan is the best of those.")
+    statistics: Statistics = {
+        "patterns": total,
+        "patterns_evaluated": evaluated,
+        "patterns_converged": patterns.count(converged),
+        "subproblems": len(shipments),
+    }
+    solution = settle(horizon, best.plan, [shipments[k] for k in best.subproblems]) if best else None
+    return Survey(solution, evaluated == total, statistics)
+
+
+def _turn(subproblem: Subproblem) -> tuple[int, list[int], list[float]]:
+    """Few sites first, and the same sites in all periods together, so that whole patterns are priced early."""
+    sites = np.flatnonzero(subproblem.capacities).tolist()
+    return len(sites), sites, subproblem.capacities.tolist()
+
+
+def settle(horizon: Horizon, plan: Plan, own: Sequence[Vector]) -> Solution:
+    """The market once the followers have reacted to these shipments, to the precision that verification asks."""
+    rivals = [
+        Equilibrium(period).at(shipments).shipments for period, shipments in zip(horizon.periods, own, strict=True)
+    ]
+    return Solution(plan, own, rivals)
+
+
+def refuse_model_choices(options: Options, choice: str, monitor: Monitor) -> None:
+    """`choice` builds no single-level model, so a result must not seem to come from a formulation of one."""
+    defaults = Options()
+    named = [name for name in _MODEL_CHOICES if getattr(options, name) != getattr(defaults, name)]
+    if named:
+        flags = " and ".join(f"--{name.replace('_', '-')}" for name in named)
+        raise UnsupportedError(
+            f"{choice} builds no single-level model, so {flags} cannot be honoured; "
+            f"leave out {flags}, or use --method kkt --behaviour stackelberg"
+        )
+    if options.solver != "auto":
+        monitor.note(f"--solver {options.solver} has no effect on {choice}.")
