@@ -122,7 +122,7 @@ def child(parent: Any, key: str | int) -> Any:
 def _label(item: Any) -> str:
     for keys in (("name",), ("node",), ("origin", "destination")):
         parts = [child(item, key) for key in keys]
-        if all(isinstance(part, str) for part in parts):
+        if all(isinstance(part, str) and part for part in parts):
             return f" ({' -> '.join(parts)})"
     return ""
 

@@ -52,9 +52,13 @@ def read_text(path: Path) -> str:
     try:
         return content.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        message = f"line {line}: byte 0x{content[error.start]:02x} is not {encoding.upper()}; save the file as UTF-8"
-        raise InputError(message, source=str(path)) from None
+        raise InputError(f"{undecodable(error)}; save the file as UTF-8", source=str(path)) from None
+
+
+def undecodable(error: UnicodeDecodeError) -> str:
+    line = error.object.count(b"\n", 0, error.start) + 1
+    encoding = "in the code page" if error.encoding == "charmap" else error.encoding.upper()
+    return f"line {line}: byte 0x{error.object[error.start]:02x} is not {encoding}"
 
 
 def check_writable(path: Path) -> None:

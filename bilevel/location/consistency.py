@@ -176,7 +176,8 @@ def _routes(
     yield from _repeats(((route.origin, route.destination) for route in firm.routes), location, "route")
     for index, route in enumerate(firm.routes):
         yield from _known(route.origin, origins, (*location, index, "origin"), f"{firm.name} has no {kind} at")
-        yield from _known(route.destination, markets, (*location, index, "destination"), "there is no market at")
+        if markets:
+            yield from _known(route.destination, markets, (*location, index, "destination"), "there is no market at")
 
 
 def _options(site: Site, location: Location) -> Iterator[Mistake]:

@@ -26,6 +26,7 @@ from bilevel.location.numbers import Count, Length, Limit, NonNegative, Number, 
 from bilevel.records import Record, explain
 
 Name = Annotated[str, StringConstraints(min_length=1)]
+Text = Annotated[str, StringConstraints(min_length=0)]  # With any constraint, pydantic refuses broken Unicode.
 _frozen = AfterValidator(tuple)
 
 
@@ -141,8 +142,8 @@ class LocationProblem(Record):
     """
 
     format: Literal["snc-location/1"] = Field(default="snc-location/1", description="The version of the format")
-    name: str = Field(default="", description="A title for reports")
-    description: str = Field(default="", description="Sources, units and other remarks")
+    name: Text = Field(default="", description="A title for reports")
+    description: Text = Field(default="", description="Sources, units and other remarks")
     periods: Count = Field(ge=1, description="How many periods the plan covers")
     discount_rate: Scalar = Field(default=0.0, gt=-1, description="With 0.08, each period weighs 1 / 1.08 of the last")
     coordinates: Literal["plane", "degrees"] = Field(

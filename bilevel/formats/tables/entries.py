@@ -27,7 +27,7 @@ class Entry:
 def read_settings(layout: Layout, conventions: Conventions) -> Entry:
     """The settings as one record. Complaints go to the layout, as in `read_entries`."""
     entry = Entry(layout, 0)
-    for row, cells in layout.rows.items():
+    for row, cells in layout.rows.items() if "setting" in layout.columns else ():
         if (column := setting_named(cells.get("setting"))) is None:
             name = str(cells.get("setting", ""))
             layout.complain(f"unknown setting {show(name)}; {suggest(name, SETTING)}", row, "setting")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from bilevel.errors import InputError, Mistake
 from bilevel.formats import csv_text
-from bilevel.formats.files import read_bytes, replacing, unicode_encoding
+from bilevel.formats.files import read_bytes, replacing, undecodable, unicode_encoding
 from bilevel.formats.tables.cells import Grid, Sheet, Verbatim, match_tables, tidy, warn
 from bilevel.formats.tables.code_pages import guess_code_page
 from bilevel.formats.tables.layout import find_header
@@ -102,11 +102,8 @@ def _decoded_grid(table: Table, title: str, content: bytes, code_page: str | Non
         text = _unicode(content)
         return _grid(table, title, content.decode(code_page or unicode_encoding(content)) if text is None else text)
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
         remedy = "save the file as CSV UTF-8, or give its code page in the setting encoding, such as cp1253"
-        fault = Mistake(
-            f"byte 0x{content[error.start]:02x} is not {code_page or 'UTF-8'}; {remedy}", f"{title}, row {line}"
-        )
+        fault = Mistake(f"{undecodable(error)}; {remedy}", title)
     except (LookupError, ValueError):
         fault = Mistake(f"the setting encoding is {show(code_page)}; give a code page such as cp1253", title)
     return Grid(title, fault=fault)

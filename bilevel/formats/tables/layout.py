@@ -58,9 +58,9 @@ def lay_out(table: Table, grid: Grid) -> Layout:
         named = {name: cells[number] for name, number in layout.columns.items() if number in cells}
         if row < header and _is_data(table, named):
             layout.complain(f"looks like data, but the header is below it in row {header}; move or delete it", row)
-        elif row > header and _is_split(grid, header, row):
+        if row > header and _is_split(grid, header, row):
             layout.complain("has more fields than the header; put quotes around a value that holds a comma", row)
-        elif row > header and named and cells != grid.rows[header]:  # Long printouts repeat their header.
+        if row > header and named and cells != grid.rows[header]:  # Long printouts repeat their header.
             layout.rows[row] = named
     meant = set(_other_columns(layout, header))
     for column in table.columns:

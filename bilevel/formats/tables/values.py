@@ -1,5 +1,6 @@
 """From cells to the values that their columns call for."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -82,7 +83,7 @@ def value_of(cell: Cell, column: Column, conventions: Conventions) -> Any:
             raise ValueError(f"got {show(text)}; {suggest(text, column.choices)}")
         return word
     # Data-frame libraries write node 1 as 1.0 in a column with gaps.
-    whole = text.removesuffix(".0").removesuffix(",0")
+    whole = re.sub("[.,]00?$", "", text)
     return whole if whole.isdigit() and whole in conventions.names and not isinstance(cell, Verbatim) else text
 
 
