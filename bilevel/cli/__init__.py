@@ -1,13 +1,16 @@
 """The `bilevel` command: a thin layer over the public API, with one module for each subcommand."""
 
 import importlib
+import io
 import logging
 import sys
 from typing import Any
 
 import click
 
+from bilevel.cli.progress import say
 from bilevel.errors import BilevelError
+from bilevel.reports.text import printable
 
 COMMANDS = ("solve", "verify", "compare", "paper", "convert", "generate", "export", "study", "solvers")
 INTERRUPTED = 130
@@ -26,19 +29,24 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except BilevelError as error:
-            click.echo(f"Error: {error}", err=True)
+            _tell(f"Error: {error}")
             ctx.exit(error.exit_status)
         except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
+            _tell("Interrupted.")
             ctx.exit(INTERRUPTED)
         except MemoryError:
-            click.echo("Error: out of memory; try --method decomposition or a smaller problem", err=True)
+            _tell("Error: out of memory; try --method decomposition or a smaller problem")
             ctx.exit(BilevelError.exit_status)
 
 
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(record.getMessage(), file=sys.stderr)
+        _tell(record.getMessage())
+
+
+def _tell(message: str) -> None:
+    """Messages quote users' names, which may hold anything."""
+    say("\n".join(map(printable, message.split("\n"))))
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -46,3 +54,5 @@ class _ToStandardError(logging.Handler):
 def main() -> None:
     """Solve bilevel problems, MPECs and competitive location problems to proven optimality."""
     logging.getLogger("bilevel").handlers = [_ToStandardError()]
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name outside the locale must not lose the result.

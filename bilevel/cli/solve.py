@@ -1,3 +1,5 @@
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -5,9 +7,11 @@ import click
 
 import bilevel
 from bilevel.cli import INTERRUPTED, flags
-from bilevel.cli.progress import showing_progress
-from bilevel.formats.files import check_writable
-from bilevel.formats.json_file import json_text
+from bilevel.cli.delivery import check_report_path, deliver, print_json
+from bilevel.cli.progress import say, showing_progress
+from bilevel.formats.problems import Problem
+from bilevel.formats.results import check_result_path
+from bilevel.reports.text import printable
 
 
 @click.command()
@@ -16,18 +20,51 @@ from bilevel.formats.json_file import json_text
 @flags.entrant
 @flags.limits
 @flags.as_json
-@click.option("--output", type=flags.PATH, help="Save the result.")
-def command(file: Path, as_json: bool, output: Path | None, **options: Any) -> None:
+@click.option("--output", type=flags.PATH, metavar="FILE", help="Save the result as .json or .xlsx.")
+@click.option("--report", type=flags.PATH, metavar="FILE.html", help="Save the result as a page that works offline.")
+def command(file: Path, as_json: bool, output: Path | None, report: Path | None, **options: Any) -> None:
     """Solve FILE, or a shipped example such as paper-model5."""
     problem = bilevel.load(file)
     if output:
-        check_writable(output)
+        check_result_path(output, file)
+    if report:
+        check_report_path(report, file, options["fix"])
+    keywords = flags.given(options)
     with showing_progress() as progress:
-        result = bilevel.solve(problem, progress=progress, **flags.given(options))
-    click.echo(json_text(result.to_dict()))
-    if output:
-        bilevel.save(result, output)
+        result = bilevel.solve(problem, progress=progress, **keywords)
+    if "fix" in keywords:
+        result = result.replace(statistics={**result.statistics, "plan": "fixed"})
+
+    writers: dict[Path, Callable[[Path], None]] = {}
+    if output and _may_write(result, output):
+        writers[output] = partial(bilevel.save, result)
+    if report and _may_write(result, report):
+        writers[report] = partial(_write_report, problem, result)
+    deliver(partial(_show, problem, result, as_json), writers, result.to_dict)
     if result.interrupted:
         raise SystemExit(INTERRUPTED)
     if result.status == "unknown":
-        raise bilevel.SolveError("no verified point was found; allow more time or try another --solver")
+        remedy = "try another --solver or --method" if options["time_limit"] is None else "raise --time-limit"
+        raise bilevel.SolveError(f"no verified point was found; {remedy}")
+
+
+def _may_write(result: bilevel.Result, path: Path) -> bool:
+    if result.status == "unknown" and path.is_file():
+        say(f"{printable(str(path))} is left as it was, since this solve has no answer.")
+        return False
+    return True
+
+
+def _show(problem: Problem, result: bilevel.Result, as_json: bool) -> None:
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        from bilevel.reports.terminal import result_text, terminal_width
+
+        click.echo(result_text(problem, result, terminal_width()))
+
+
+def _write_report(problem: Problem, result: bilevel.Result, path: Path) -> None:
+    from bilevel.reports.html import write_report
+
+    write_report(problem, result, path)

@@ -4,6 +4,7 @@ import click
 
 import bilevel
 from bilevel.cli import flags
+from bilevel.reports.text import gap_text, number
 
 
 @click.command()
@@ -12,10 +13,14 @@ from bilevel.cli import flags
 def command(file: Path, saved: Path) -> None:
     """Check a saved result against the problem in FILE."""
     problem, result = bilevel.load(file), bilevel.load_result(saved)
+    if result.objective is None and result.status not in ("optimal", "feasible"):
+        raise bilevel.VerificationError(f"{saved} holds no point to check: its status is {result.status}; solve again")
     try:
         bilevel.verify(problem, result)
     except bilevel.VerificationError as error:
         raise bilevel.VerificationError(f"{saved} is rejected: {error}") from None
-    click.echo(f"Verified: all rules hold, the followers are in equilibrium, the objective is {result.objective:.10g}.")
+    objective = number(result.objective or 0.0, 10)
+    click.echo(f"Verified: all rules hold, the followers are in equilibrium, and the objective is {objective}.")
     if result.bound is not None:
-        click.echo("The bound agrees with the objective and the gap; only a new solve can prove it again.")
+        gap = "" if result.gap is None else f", a gap of {gap_text(result.gap)}"
+        click.echo(f"The file's bound is {number(result.bound, 10)}{gap}. Only a new solve can prove it again.")

@@ -1,0 +1,66 @@
+"""Getting a finished solve to the screen and to files, so that no failure on the way loses it."""
+
+import json
+import re
+import sys
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bilevel.cli.progress import say
+from bilevel.errors import BilevelError, InputError, Mistake
+from bilevel.formats.files import check_distinct, check_writable, is_device
+from bilevel.formats.json_file import json_text
+from bilevel.reports.text import printable
+
+
+def check_report_path(path: Path, *others: Path | None) -> None:
+    """Refuse a page that could not be written, or that would replace one of the command's other files."""
+    check_writable(path)
+    if path.suffix.lower() not in (".html", ".htm") and not is_device(path):
+        raise InputError("a report is a web page; end the name with .html", source=str(path))
+    for other in filter(None, others):
+        check_distinct(path, other)
+
+
+def print_json(document: Any) -> None:
+    """Whatever the stream cannot carry, or a terminal would obey, goes as a JSON escape."""
+    is_utf8 = (getattr(sys.stdout, "encoding", None) or "").lower().replace("-", "") == "utf8"
+    unsafe = "[\x7f-\x9f\u2028-\u202e\u2066-\u2069]" if is_utf8 else "[^\x00-\x7e]"
+    click.echo(re.sub(unsafe, lambda found: json.dumps(found[0])[1:-1], json_text(document)))
+
+
+def deliver(
+    show: Callable[[], None], writers: Mapping[Path, Callable[[Path], None]], document: Callable[[], Any]
+) -> None:
+    """Write each file, then show the result. If a file fails, keep `document()` as JSON elsewhere and raise.
+
+    The files come first, since a closed pipe ends the command.
+    """
+    failures = []
+    try:
+        for path, write in writers.items():
+            try:
+                write(path)
+            except (BilevelError, OSError) as error:
+                failures.append(Mistake(str(error), "" if getattr(error, "source", "") else str(path)))
+        if failures:
+            _rescue(document())
+    finally:
+        show()
+    if failures:
+        raise InputError(*failures)
+
+
+def _rescue(document: Any) -> None:
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", encoding="utf-8", prefix="bilevel-", suffix=".json", delete=False
+        ) as file:
+            file.write(json_text(document) + "\n")
+        say(f"The result is kept in {printable(file.name)}")
+    except OSError:
+        say(f"The result could not be kept in any file, so here it is:\n{json.dumps(document)}")

@@ -1,0 +1,71 @@
+"""A plan as the steps that a planner takes, and as one sentence."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Literal
+
+from bilevel.location.numbers import at
+from bilevel.location.problem import LocationProblem, Option
+from bilevel.options import NamedPlan
+from bilevel.reports.text import counted, listed
+
+_MOST_NAMED = 6
+
+
+@dataclass(frozen=True)
+class Step:
+    """An option that stands at a site for `length` periods from `start`, which counts from 0."""
+
+    site: str
+    action: Literal["keep", "build", "expand"]
+    option: Option
+    start: int
+    length: int
+
+    @property
+    def capacity(self) -> float:
+        return at(self.option.capacity, self.start)
+
+    @property
+    def fixed_cost(self) -> float:
+        return at(self.option.fixed_cost, self.start)
+
+
+def steps_of(problem: LocationProblem, plan: NamedPlan) -> list[Step]:
+    """In the order of time."""
+    steps = []
+    for site in problem.leader.sites:
+        options = {option.name: option for option in site.options}
+        start, before = 0, site.initial
+        for name, run in groupby(plan.get(site.node, ())):
+            length = len(list(run))
+            if name is not None:
+                action: Literal["keep", "build", "expand"]
+                action = "build" if before is None else "keep" if name == before else "expand"
+                steps.append(Step(site.node, action, options[name], start, length))
+            start, before = start + length, name
+    return sorted(steps, key=lambda step: (step.start, step.action != "keep"))
+
+
+def decision(problem: LocationProblem, plan: NamedPlan) -> str:
+    steps = steps_of(problem, plan)
+    changes = [step for step in steps if step.action != "keep"]
+    if not steps:
+        return "Stay out of the market: build nothing."
+    if not changes:
+        return f"Build nothing new, and keep {'the plant that stands' if len(steps) == 1 else 'the plants that stand'}."
+    by_name = len(changes) <= _MOST_NAMED
+    clauses = []
+    for start in sorted({step.start for step in changes}):
+        actions = []
+        for action in ("build", "expand"):
+            if sites := [step.site for step in changes if (step.start, step.action) == (start, action)]:
+                actions.append(f"{action} at {_places(sites) if by_name else counted(len(sites), 'site')}")
+        clauses.append(", and ".join(actions) + (f" in period {start + 1}" if problem.periods > 1 else ""))
+    sentence = "; ".join(clauses)
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def _places(sites: list[str]) -> str:
+    # "Build at 2 in period 1" would not read as a place.
+    return listed([f"site {site}" if site.isdigit() else site for site in sites])
