@@ -3,11 +3,13 @@
 The names in `__all__` are the public API.
 """
 
-from bilevel.api import save, solve, verify
+from bilevel.api import from_pyomo, save, solve, verify
 from bilevel.errors import BilevelError, InputError, SolveError, UnsupportedError, VerificationError
 from bilevel.examples import example
 from bilevel.formats.problems import load
+from bilevel.formats.pyomo.marks import follower
 from bilevel.formats.results import load_result
+from bilevel.general.problem import GeneralProblem
 from bilevel.location.generate import generate
 from bilevel.location.problem import Follower, Lane, Leader, LocationProblem, Market, Node, Option, Plant, Route, Site
 from bilevel.monitor import Progress
@@ -17,6 +19,7 @@ from bilevel.result import Result
 __all__ = [
     "BilevelError",
     "Follower",
+    "GeneralProblem",
     "InputError",
     "Lane",
     "Leader",
@@ -34,6 +37,8 @@ __all__ = [
     "UnsupportedError",
     "VerificationError",
     "example",
+    "follower",
+    "from_pyomo",
     "generate",
     "load",
     "load_result",

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from bilevel.errors import InputError, VerificationError
 from bilevel.formats.problems import Problem, save_problem
+from bilevel.formats.pyomo.marks import is_block
 from bilevel.formats.results import save_result
 from bilevel.gap import relative_gap
 from bilevel.general.problem import GeneralProblem
@@ -15,17 +16,41 @@ from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
 from bilevel.result import Result
 
+if TYPE_CHECKING:
+    from bilevel.formats.pyomo.reading import Reading
 
-def solve(problem: Problem, *, progress: Callable[[Progress], None] | None = None, **options: Any) -> Result:
+PyomoModel: TypeAlias = Any
+
+
+def solve(
+    problem: Problem | PyomoModel, *, progress: Callable[[Progress], None] | None = None, **options: Any
+) -> Result:
     """Solve a problem and verify the answer. The keywords are the fields of `Options`.
 
     A time limit or Ctrl-C returns the best verified point with its bound; Ctrl-C also sets `interrupted`.
+    A Pyomo model gets the point loaded into its variables, and is left as it was if there is no point.
     """
     chosen = Options(**options)
     monitor = Monitor(chosen.time_limit, progress)
+    reading = _read(problem) if is_block(problem) else None
     with monitor.catching_interrupts():
-        result = _solve(problem, chosen, monitor)
+        result = _solve(reading.problem if reading else problem, chosen, monitor)
+    if reading and result.values is not None:
+        reading.load(result.values)
     return result.replace(seconds=monitor.seconds, interrupted=monitor.interrupted, notes=monitor.notes)
+
+
+def from_pyomo(model: PyomoModel) -> GeneralProblem:
+    """The problem that a Pyomo model states now. It does not follow later changes to the model."""
+    if not is_block(model):
+        raise InputError(f"got a {type(model).__name__}; give a Pyomo ConcreteModel")
+    return _read(model).problem
+
+
+def _read(model: PyomoModel) -> "Reading":
+    from bilevel.formats.pyomo.reading import Reading
+
+    return Reading(model)
 
 
 def _solve(problem: Problem, options: Options, monitor: Monitor) -> Result:
@@ -40,11 +65,12 @@ def _solve(problem: Problem, options: Options, monitor: Monitor) -> Result:
     raise InputError(f"cannot solve a {type(problem).__name__}; read a file with bilevel.load first")
 
 
-def verify(problem: Problem, result: Result) -> None:
+def verify(problem: Problem | PyomoModel, result: Result) -> None:
     """Raise VerificationError unless the result's point is feasible and its figures agree with it.
 
     The bound is only checked against the objective and the gap: proving it again takes a solve.
     """
+    problem = from_pyomo(problem) if is_block(problem) else problem
     if isinstance(problem, LocationProblem):
         from bilevel.location.verify import verify_location
 
@@ -74,9 +100,9 @@ def _verify_claim(result: Result, maximise: bool) -> None:
         raise VerificationError(f"the gap is given as {result.gap}, but the objective and the bound make it {gap:.3g}")
 
 
-def save(item: Problem | Result, path: str | PathLike[str]) -> None:
+def save(item: Problem | PyomoModel | Result, path: str | PathLike[str]) -> None:
     """Write a problem or a result. If writing fails, a file that was there stays whole."""
     if isinstance(item, Result):
         save_result(item, Path(path))
     else:
-        save_problem(item, Path(path))
+        save_problem(from_pyomo(item) if is_block(item) else item, Path(path))

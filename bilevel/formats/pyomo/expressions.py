@@ -1,0 +1,79 @@
+"""Pyomo's expressions as plain data, with parameters and fixed variables at their present values."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+from pyomo.common.errors import PyomoException
+from pyomo.core.expr import identify_variables
+from pyomo.repn import generate_standard_repn
+
+from bilevel.errors import InputError, Mistake
+
+
+def refusal(component: Any, message: str) -> InputError:
+    return InputError(Mistake(message, component.name))
+
+
+@contextmanager
+def collecting(mistakes: list[Mistake], component: Any) -> Iterator[None]:
+    """Note what is wrong with a component and go on, so that one run names every fault."""
+    try:
+        yield
+    except InputError as error:
+        mistakes += [Mistake(each.message, each.place or component.name) for each in error.mistakes]
+    except (ValueError, TypeError, ArithmeticError, PyomoException) as error:
+        mistakes.append(Mistake(f"cannot be evaluated: {' '.join(str(error).split())}", component.name))
+
+
+class Expressions:
+    """Reads expressions, and remembers the variables that they use."""
+
+    def __init__(self) -> None:
+        self.names = ComponentMap()
+
+    def name(self, variable: Any) -> str:
+        if variable not in self.names:
+            self.names[variable] = variable.name
+        return str(self.names[variable])
+
+    def linear(self, expression: Any) -> dict[str, Any]:
+        terms = self._terms(expression)
+        if terms.pop("quadratic"):
+            raise InputError("is quadratic, but only objectives may be; state it with linear terms")
+        return terms
+
+    def quadratic(self, expression: Any) -> dict[str, Any]:
+        return self._terms(expression)
+
+    def _terms(self, expression: Any) -> dict[str, Any]:
+        for variable in identify_variables(expression):
+            if variable.fixed and variable.value is None:
+                raise InputError(f'uses "{variable.name}", which is fixed without a value; give it one')
+        terms = generate_standard_repn(expression, compute_values=True, quadratic=True)
+        if terms.nonlinear_expr is not None:
+            raise InputError(
+                f"has the nonlinear part {str(terms.nonlinear_expr)[:80]}; constraints must be linear, "
+                "and objectives linear or quadratic"
+            )
+        linear = zip(terms.linear_vars, terms.linear_coefs, strict=True)
+        products = zip(terms.quadratic_vars, terms.quadratic_coefs, strict=True)
+        return {
+            "constant": _finite(terms.constant),
+            "linear": {self.name(variable): _finite(value) for variable, value in linear if value},
+            "quadratic": [(self.name(a), self.name(b), _finite(value)) for (a, b), value in products if value],
+        }
+
+
+def row(name: str, body: dict[str, Any], lower: float | None, upper: float | None) -> dict[str, Any]:
+    """The constraint lower ≤ body ≤ upper."""
+    lb, ub = (None if side is None else _finite(side) - body["constant"] for side in (lower, upper))
+    return {"name": name, "linear": body["linear"], "lb": lb, "ub": ub}
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(value):
+        raise InputError(f"holds the number {value}; give a finite one")
+    return float(value)

@@ -1,0 +1,121 @@
+"""Sorts a model's active components by player, and refuses those that are not understood."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pyomo import core
+from pyomo.common.collections import ComponentMap
+from pyomo.mpec.complementarity import Complementarity, ComplementarityData
+
+from bilevel.errors import Mistake
+from bilevel.formats.pyomo.expressions import collecting, refusal
+from bilevel.formats.pyomo.marks import mark_of
+
+# These restrict nothing by themselves, and are read where an objective or a constraint uses them.
+_PASSIVE = {"Var", "BooleanVar", "Param", "Set", "SetOf", "RangeSet", "ContinuousSet", "Expression", "Port"}
+_PASSIVE |= {"ExternalFunction", "Suffix", "BuildAction", "BuildCheck"}
+
+
+@dataclass
+class Part:
+    """One player's share of the model."""
+
+    block: Any
+    objectives: list[Any] = field(default_factory=list)
+    constraints: list[Any] = field(default_factory=list)
+
+
+class Players:
+    def __init__(self, model: Any, mistakes: list[Mistake]) -> None:
+        self.leader, self.followers = Part(model), list[Part]()
+        self.conditions: list[Any] = []
+        self.duals = ComponentMap()  # constraint: variable
+        self._claims = ComponentMap()  # variable: the follower that lists it, or the constraint that it prices
+        self._mistakes = mistakes
+        if mark_of(model):
+            mistakes.append(Mistake("is the whole model, so it is the leader; mark a block within it", model.name))
+        self._visit(model, self.leader)
+        for part in self.followers:
+            with collecting(mistakes, part.block):
+                self._claim_for(part)
+
+    def owner(self, variable: Any) -> Any:
+        """The block of the player who chooses a variable, or the constraint whose dual it is."""
+        home = self._home(variable)
+        if home is None:
+            raise refusal(variable, "is used, but is not part of this model; declare it there")
+        claim = self._claims.get(variable, home)
+        if home is not self.leader.block and claim is not home and claim.ctype is not core.Constraint:
+            raise refusal(variable, f'is declared in "{home.name}" and listed by "{claim.name}"; give it one owner')
+        if claim is home and not any(home is part.block for part in (self.leader, *self.followers)):
+            raise refusal(variable, f'is used, but its follower "{home.name}" is deactivated; fix the variable')
+        return claim
+
+    def _home(self, component: Any) -> Any:
+        """The block of the player in which a component is declared; None if that is outside the model."""
+        block, home = component.parent_block(), None
+        while block is not None and block is not self.leader.block:
+            home, block = block if home is None and mark_of(block) else home, block.parent_block()
+        return block if block is None or home is None else home
+
+    def _visit(self, block: Any, part: Part) -> None:
+        for component in block.component_objects(active=True, descend_into=False):
+            with collecting(self._mistakes, component):
+                if component.ctype is core.Suffix and component.local_name == "sosno":
+                    raise refusal(component, "declares special ordered sets, which are not read; remove it")
+                if component.ctype.__name__ not in _PASSIVE:
+                    for item in component.values() if component.is_indexed() else [component]:
+                        if item.active:
+                            self._take(item, component, part)
+
+    def _take(self, item: Any, component: Any, part: Part) -> None:
+        kind = component.ctype
+        if component.is_reference():
+            if self._home(item) is not part.block:
+                raise refusal(component, f'refers to "{item.name}" of another player; declare it in one place')
+        elif kind is core.Objective:
+            part.objectives.append(item)
+        elif kind is core.Constraint:
+            part.constraints.append(item)
+        elif kind is Complementarity and part is self.leader:
+            self.conditions.append(item)
+        elif kind is Complementarity:
+            raise refusal(component, "makes its follower's problem non-convex; move it out of the follower's block")
+        elif isinstance(item, ComplementarityData):
+            raise refusal(component, "has been transformed; give the model as it was before the mpec transformation")
+        elif kind is not core.Block:
+            raise refusal(component, f"is a {kind.__name__}, which is not read; state it with linear constraints")
+        elif not mark_of(item):
+            self._visit(item, part)
+        elif part is self.leader:
+            self.followers.append(Part(item))
+            self._visit(item, self.followers[-1])
+        else:
+            raise refusal(item, f'is a follower within the follower "{part.block.name}"; only two levels are solved')
+
+    def _claim_for(self, part: Part) -> None:
+        mark = mark_of(part.block)
+        assert mark is not None
+        for component in mark.variables:
+            for variable in component.values() if component.is_indexed() else [component]:
+                self._claim(variable, part.block)
+        for constraints, variables in mark.duals:
+            for constraint, variable in _matched(constraints, variables):
+                home = self._home(constraint)
+                if home is None or home is self.leader.block or mark_of(home) is not mark:
+                    raise refusal(constraint, f'has a dual, but is not in "{part.block.name}"; move it there')
+                if home is part.block:
+                    self._claim(variable, constraint)
+                    self.duals[constraint] = variable
+
+    def _claim(self, variable: Any, claimant: Any) -> None:
+        if (first := self._claims.setdefault(variable, claimant)) is not claimant:
+            raise refusal(variable, f'belongs to both "{first.name}" and "{claimant.name}"; give it one owner')
+
+
+def _matched(constraints: Any, variables: Any) -> list[tuple[Any, Any]]:
+    if not constraints.is_indexed() and not variables.is_indexed():
+        return [(constraints, variables)]
+    if constraints.is_indexed() and variables.is_indexed() and all(k in variables.index_set() for k in constraints):
+        return [(constraint, variables[index]) for index, constraint in constraints.items()]
+    raise refusal(constraints, f'is not indexed like its dual "{variables.name}"; give both the same index')
