@@ -1,0 +1,101 @@
+"""Prices and profits before and after entry."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bilevel.location.problem import LocationProblem
+from bilevel.reports.html.charts import Chart, chart_of
+from bilevel.reports.text import alike, relative_change
+from bilevel.result import PeriodResult
+
+
+@dataclass(frozen=True)
+class Change:
+    before: float
+    after: float
+
+    @property
+    def share(self) -> float | None:
+        return relative_change(self.before, self.after)
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Lists run over the periods. `discounted` holds the leader too, and `profits` only its rivals."""
+
+    prices: dict[str, list[Change]]
+    profits: dict[str, list[Change]]
+    discounted: dict[str, Change]
+    last_price: Change
+    last_share: float
+    rivals: Change
+    price_chart: Chart
+    profit_chart: Chart
+
+    @property
+    def price(self) -> Callable[[float], str]:
+        return _format_of([change for row in self.prices.values() for change in row])
+
+    @property
+    def money(self) -> Callable[[float], str]:
+        return _format_of(list(self.discounted.values()))
+
+    @property
+    def largest_profit(self) -> float:
+        return max(max(abs(change.before), abs(change.after)) for change in self.discounted.values())
+
+
+def effects_of(problem: LocationProblem, before: Sequence[PeriodResult], after: Sequence[PeriodResult]) -> Effects:
+    pairs = list(zip(before, after, strict=True))
+    prices = {
+        market.node: [Change(old.prices[market.node], new.prices[market.node]) for old, new in pairs]
+        for market in problem.markets
+    }
+    profits = {
+        firm.name: [Change(old.firms[firm.name].profit, new.firms[firm.name].profit) for old, new in pairs]
+        for firm in (problem.leader, *problem.followers)
+    }
+    discounts = [problem.discount(t) for t in range(problem.periods)]
+    discounted = {name: _total(row, discounts) for name, row in profits.items()}
+    del profits[problem.leader.name]
+    rivals = [_total([row[t] for row in profits.values()]) for t in range(problem.periods)]
+    averages = [_average_price(old, new) for old, new in pairs]
+    sold = sum(sales(after[-1]).values())
+    return Effects(
+        prices,
+        profits,
+        discounted,
+        last_price=averages[-1],
+        last_share=sum(after[-1].firms[problem.leader.name].production.values()) / sold if sold else 0.0,
+        rivals=_total(rivals, discounts),
+        price_chart=chart_of([(each.before, each.after) for each in averages]),
+        profit_chart=chart_of([(each.before, each.after) for each in rivals]),
+    )
+
+
+def sales(period: PeriodResult, firm: str | None = None) -> dict[str, float]:
+    """By market, of one firm or of all."""
+    sold: dict[str, float] = defaultdict(float)
+    for each in period.firms.values() if firm is None else [period.firms[firm]]:
+        for shipment in each.shipments:
+            sold[shipment.destination] += shipment.quantity
+    return sold
+
+
+def _average_price(old: PeriodResult, new: PeriodResult) -> Change:
+    """Both sides take the same weights, so that a shift of sales between markets does not pass for a price change."""
+    sold = sales(new)
+    weights = [sold[market] for market in new.prices] if any(sold.values()) else [1.0] * len(new.prices)
+    total = sum(weights)
+    changes = [Change(old.prices[market], price) for market, price in new.prices.items()]
+    return _total(changes, [weight / total for weight in weights])
+
+
+def _total(changes: Sequence[Change], weights: Sequence[float] = ()) -> Change:
+    weighted = list(zip(changes, weights or [1.0] * len(changes), strict=True))
+    return Change(sum(w * each.before for each, w in weighted), sum(w * each.after for each, w in weighted))
+
+
+def _format_of(changes: list[Change]) -> Callable[[float], str]:
+    return alike(value for change in changes for value in (change.before, change.after))

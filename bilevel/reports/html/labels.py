@@ -1,0 +1,86 @@
+"""Puts names beside their places so that none covers another name or a symbol."""
+
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from bilevel.reports.text import printable
+
+_LONGEST = 28
+_DISTANCES = (2.0, 10.0, 22.0, 38.0)
+_DIRECTIONS = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
+
+
+@dataclass(frozen=True)
+class Box:
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @classmethod
+    def around(cls, centre: complex, width: float, height: float) -> "Box":
+        x, y = centre.real, centre.imag
+        return cls(x - width / 2, y - height / 2, x + width / 2, y + height / 2)
+
+    @property
+    def centre(self) -> complex:
+        return complex(self.left + self.right, self.top + self.bottom) / 2
+
+    def meets(self, other: "Box") -> bool:
+        return (
+            self.left < other.right and other.left < self.right and self.top < other.bottom and other.top < self.bottom
+        )
+
+    def holds(self, other: "Box") -> bool:
+        return (
+            self.left <= other.left <= other.right <= self.right
+            and self.top <= other.top <= other.bottom <= self.bottom
+        )
+
+    def nearest(self, point: complex) -> complex:
+        return complex(min(max(point.real, self.left), self.right), min(max(point.imag, self.top), self.bottom))
+
+
+@dataclass(frozen=True)
+class Label:
+    """`pointer` is a line to the place, for a label that had to stand off."""
+
+    text: str
+    at: complex
+    anchor: str
+    pointer: tuple[complex, complex] | None
+
+
+def place_labels(symbols: Mapping[str, list[Box]], frame: Box, size: float) -> dict[str, Label]:
+    """Earlier names choose first, each around the first box of its symbols. One that finds no room is left out."""
+    taken = [box for boxes in symbols.values() for box in boxes]
+    labels = {}
+    for name, (own, *_) in symbols.items():
+        text = printable(name)
+        text = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
+        for box, side, distance in _candidates(own, size * sum(map(_width, text)) + 2, 1.2 * size):
+            if frame.holds(box) and not any(map(box.meets, taken)):
+                taken.append(box)
+                x, anchor = {1: (box.left, "start"), 0: (box.centre.real, "middle"), -1: (box.right, "end")}[side]
+                pointer = (own.nearest(box.centre), box.nearest(own.centre)) if distance > _DISTANCES[0] else None
+                labels[name] = Label(text, complex(x, box.bottom - 0.27 * size), anchor, pointer)
+                break
+    return labels
+
+
+def _candidates(own: Box, width: float, height: float) -> Iterator[tuple[Box, int, float]]:
+    reach_x, reach_y = (own.right - own.left + width) / 2, (own.bottom - own.top + height) / 2
+    for distance in _DISTANCES:
+        for across, down in _DIRECTIONS:
+            offset = complex(across * (reach_x + distance), down * (reach_y + distance))
+            yield Box.around(own.centre + offset, width, height), across, distance
+
+
+def _width(character: str) -> float:
+    """In ems: a little more than bold Arial takes, since the reader's font is not known."""
+    if unicodedata.east_asian_width(character) in "WF" or character in "MWmw@%…":
+        return 1.0
+    if character in " .,:;'ijlft-I()[]/":
+        return 0.35
+    return 0.78 if character.isupper() else 0.62

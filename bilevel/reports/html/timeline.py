@@ -1,0 +1,38 @@
+"""What stands at each site in each period, and what the leader makes of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from bilevel.location.numbers import at
+from bilevel.location.problem import LocationProblem
+from bilevel.options import NamedPlan
+from bilevel.reports.plan import Step, steps_of
+from bilevel.reports.text import alike
+from bilevel.result import PeriodResult
+
+
+@dataclass(frozen=True)
+class Timeline:
+    sites: dict[str, list[Step]]
+    unused: list[str]
+    totals: dict[str, list[str]]
+
+
+def timeline_of(problem: LocationProblem, plan: NamedPlan, periods: Sequence[PeriodResult]) -> Timeline:
+    sites: dict[str, list[Step]] = {}
+    capacity = [0.0] * problem.periods
+    for step in steps_of(problem, plan):
+        sites.setdefault(step.site, []).append(step)
+        for t in range(step.start, step.start + step.length):
+            capacity[t] += at(step.option.capacity, t)
+    own = [period.firms[problem.leader.name] for period in periods]
+    output = [sum(each.production.values()) for each in own]
+    fixed_costs, profits = [each.fixed_cost for each in own], [each.profit for each in own]
+    quantity, money = alike([*capacity, *output]), alike([*fixed_costs, *profits])
+    totals = {
+        "Capacity": list(map(quantity, capacity)),
+        "Output": list(map(quantity, output)),
+        "Fixed costs": list(map(money, fixed_costs)),
+        "Profit after fixed costs": list(map(money, profits)),
+    }
+    return Timeline(sites, [site.node for site in problem.leader.sites if site.node not in sites], totals)
