@@ -91,7 +91,8 @@ def compare(
             if result.status == "unknown":
                 reasons[name] = "stopped before it had a verified point"
             else:
-                results[name] = result
+                scope = {} if chosen.fix is None else {"plan": "fixed"}
+                results[name] = result.replace(statistics=result.statistics | scope)
     exact = results.get("exact")
     profits = {name: each.objective for name, each in results.items() if name != "exact" and each.objective is not None}
     return Comparison.from_dict(

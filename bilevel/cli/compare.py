@@ -1,0 +1,83 @@
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+import click
+
+import bilevel
+from bilevel.cli import INTERRUPTED, flags
+from bilevel.cli.delivery import check_report_path, deliver, print_json
+from bilevel.cli.progress import say, showing_progress
+from bilevel.formats.files import check_distinct, check_writable, is_device
+from bilevel.formats.json_file import write_json
+from bilevel.location.comparison import Comparison, compare
+from bilevel.location.problem import LocationProblem
+from bilevel.reports.text import printable
+
+
+@click.command()
+@flags.problem_file
+@flags.formulation
+@click.option("--fix", type=flags.PATH, metavar="PLAN.json", help="Compare on this plan only.")
+@flags.limits
+@flags.as_json
+@click.option("--output", type=flags.PATH, metavar="FILE.json", help="Save the comparison.")
+@click.option("--report", type=flags.PATH, metavar="FILE.html", help="Save it as a page that works offline.")
+def command(file: Path, as_json: bool, output: Path | None, report: Path | None, **options: Any) -> None:
+    """Set the exact solve of FILE beside the paper's heuristic, a Cournot entrant and a price-taker.
+
+    --fix holds for all four and --time-limit for all four together. The other options steer the exact solve.
+    """
+    problem = cast(LocationProblem, bilevel.load(file))  # `compare` refuses any other kind.
+    if output:
+        _check_output_path(output, file, options["fix"])
+    if report:
+        check_report_path(report, file, options["fix"])
+    with showing_progress() as progress:
+        comparison = compare(problem, progress=progress, **flags.given(options))
+
+    writers: dict[Path, Callable[[Path], None]] = {}
+    if output and _may_write(comparison, output):
+        writers[output] = partial(write_json, document=comparison.to_dict())
+    if report and _may_write(comparison, report):
+        writers[report] = partial(_write_report, problem, comparison)
+    deliver(partial(_show, problem, comparison, as_json), writers, comparison.to_dict)
+    if comparison.contradictions:
+        found = printable("; ".join(comparison.contradictions))
+        raise bilevel.VerificationError(f"the exact solve is contradicted, so do not rely on it: {found}")
+    if comparison.interrupted:
+        raise SystemExit(INTERRUPTED)
+    if comparison.exact is None:
+        remedy = "try another --solver or --method" if options["time_limit"] is None else "raise --time-limit"
+        raise bilevel.SolveError(f"the exact solve gave no verified point to compare with; {remedy}")
+
+
+def _check_output_path(path: Path, *others: Path | None) -> None:
+    check_writable(path)
+    if path.suffix.lower() != ".json" and not is_device(path):
+        raise bilevel.InputError("a comparison is saved as JSON; end the name with .json", source=str(path))
+    for other in filter(None, others):
+        check_distinct(path, other)
+
+
+def _may_write(comparison: Comparison, path: Path) -> bool:
+    if keep := comparison.exact is None and path.is_file():
+        say(f"{printable(str(path))} is left as it was, since the exact solve has no answer.")
+    return not keep
+
+
+def _show(problem: LocationProblem, comparison: Comparison, as_json: bool) -> None:
+    if as_json:
+        print_json(comparison.to_dict())
+    else:
+        from bilevel.reports.comparison import comparison_text
+        from bilevel.reports.terminal import terminal_width
+
+        click.echo(comparison_text(problem, comparison, terminal_width()))
+
+
+def _write_report(problem: LocationProblem, comparison: Comparison, path: Path) -> None:
+    from bilevel.reports.html import write_comparison_report
+
+    write_comparison_report(problem, comparison, path)
