@@ -71,7 +71,12 @@ def show(value: object) -> str:
         text = json.dumps(value, ensure_ascii=False, default=str, skipkeys=True)
     except (RecursionError, ValueError):
         return "a value too large to show"
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return _printable(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def _printable(text: str) -> str:
+    """JSON can spell half a surrogate pair, which no message can carry."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def folded(name: str) -> str:
@@ -107,7 +112,7 @@ def describe(document: Any, location: Location) -> str:
             place += f"[{key}]{_label(document)}"
         else:
             place += f".{key}" if place else key
-    return place
+    return _printable(place)
 
 
 def child(parent: Any, key: str | int) -> Any:

@@ -25,7 +25,7 @@ class Conventions:
     stated_mark: str | None = None
     neighbours_marks: frozenset[str] = frozenset()
     comma_delimited: bool = False
-    names: frozenset[Cell] = frozenset()
+    names: frozenset[Cell] = frozenset()  # in CSV files, which do not tell numbers from text
 
     def marks_for(self, text: str) -> frozenset[str]:
         """The decimal marks that a text with two readings may have. It is read only if there is just one."""
@@ -41,7 +41,8 @@ def conventions_of(layouts: Mapping[Table, Layout], decimal_mark: str | None) ->
         table: frozenset(marks_shown(cell for column, cell in _cells(layout) if column.is_numeric))
         for table, layout in layouts.items()
     }
-    names = frozenset(cell for layout in layouts.values() for column, cell in _cells(layout) if column.kind == "name")
+    files = [layout for layout in layouts.values() if layout.grid.delimiter]
+    names = frozenset(cell for layout in files for column, cell in _cells(layout) if column.kind == "name")
     conventions = {}
     for table, layout in layouts.items():
         # A file with another delimiter was saved by another program, and says nothing about this one.
@@ -82,7 +83,7 @@ def value_of(cell: Cell, column: Column, conventions: Conventions) -> Any:
         if word not in column.choices:
             raise ValueError(f"got {show(text)}; {suggest(text, column.choices)}")
         return word
-    # Data-frame libraries write node 1 as 1.0 in a column with gaps.
+    # Data-frame libraries write node 1 as 1.0 in a CSV column with gaps.
     whole = re.sub("[.,]00?$", "", text)
     return whole if whole.isdigit() and whole in conventions.names and not isinstance(cell, Verbatim) else text
 
