@@ -76,7 +76,7 @@ def compare(
         if clock.interrupted:
             reasons[name] = "interrupted before it began"
             continue
-        keywords = {**choices, "fix": chosen.fix, "threads": chosen.threads} if choices else dict(options)
+        keywords: dict[str, Any] = {**choices, "fix": chosen.fix, "threads": chosen.threads} if choices else {**options}
         keywords["time_limit"] = None if chosen.time_limit is None else share * clock.seconds_left
         try:
             result = api.solve(problem, progress=progress and partial(_relay, progress, name), **keywords)
