@@ -81,3 +81,8 @@ def test_a_general_problem_is_refused(tmp_path):
     done = run(path)
     assert done.exit_code == 2
     assert "only a location problem" in done.stderr
+
+
+def test_the_report_is_a_page_with_the_other_approaches(tmp_path):
+    assert run("kink", "--report", tmp_path / "page.html").exit_code == 0
+    assert "1,225" in (tmp_path / "page.html").read_text(encoding="utf-8")
