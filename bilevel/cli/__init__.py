@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from bilevel.cli.progress import say
-from bilevel.errors import BilevelError
+from bilevel.errors import BilevelError, InputError
 from bilevel.reports.text import printable
 
 COMMANDS = ("solve", "verify", "compare", "paper", "convert", "generate", "export", "study", "solvers")
@@ -31,6 +31,11 @@ class _Commands(click.Group):
         except BilevelError as error:
             _tell(f"Error: {error}")
             ctx.exit(error.exit_status)
+        except BrokenPipeError:
+            raise  # Click ends quietly.
+        except OSError as error:
+            _tell(f"Error: {error.filename or 'input or output failed'}: {error.strerror or error}")
+            ctx.exit(InputError.exit_status)
         except KeyboardInterrupt:
             _tell("Interrupted.")
             ctx.exit(INTERRUPTED)

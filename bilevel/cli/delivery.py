@@ -12,7 +12,7 @@ import click
 
 from bilevel.cli.progress import say
 from bilevel.errors import BilevelError, InputError, Mistake
-from bilevel.formats.files import check_distinct, check_writable, is_device
+from bilevel.formats.files import check_writable, is_device
 from bilevel.formats.json_file import json_text
 from bilevel.reports.text import printable
 
@@ -23,7 +23,8 @@ def check_report_path(path: Path, *others: Path | None) -> None:
     if path.suffix.lower() not in (".html", ".htm") and not is_device(path):
         raise InputError("a report is a web page; end the name with .html", source=str(path))
     for other in filter(None, others):
-        check_distinct(path, other)
+        if path.resolve() == other.resolve() and not is_device(path):
+            raise InputError("is also another of this command's files; give the report its own name", source=str(path))
 
 
 def print_json(document: Any) -> None:

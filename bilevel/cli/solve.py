@@ -28,7 +28,7 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
     if output:
         check_result_path(output, file)
     if report:
-        check_report_path(report, file, options["fix"])
+        check_report_path(report, file, options["fix"], output)
     keywords = flags.given(options)
     with showing_progress() as progress:
         result = bilevel.solve(problem, progress=progress, **keywords)

@@ -56,16 +56,17 @@ def decision(problem: LocationProblem, plan: NamedPlan) -> str:
         return f"Build nothing new, and keep {'the plant that stands' if len(steps) == 1 else 'the plants that stand'}."
     by_name = len(changes) <= _MOST_NAMED
     clauses = []
-    for start in sorted({step.start for step in changes}):
-        actions = []
-        for action in ("build", "expand"):
-            if sites := [step.site for step in changes if (step.start, step.action) == (start, action)]:
-                actions.append(f"{action} at {_places(sites) if by_name else counted(len(sites), 'site')}")
-        clauses.append(", and ".join(actions) + (f" in period {start + 1}" if problem.periods > 1 else ""))
+    for action in dict.fromkeys(step.action for step in changes):
+        phrases = []
+        for start, steps_then in groupby((step for step in changes if step.action == action), lambda step: step.start):
+            sites = [site_name(step.site) for step in steps_then]
+            when = f" in period {start + 1}" if problem.periods > 1 else ""
+            phrases.append(f"at {listed(sites) if by_name else counted(len(sites), 'site')}{when}")
+        clauses.append(f"{action} {listed(phrases)}")
     sentence = "; ".join(clauses)
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def _places(sites: list[str]) -> str:
-    # "Build at 2 in period 1" would not read as a place.
-    return listed([f"site {site}" if site.isdigit() else site for site in sites])
+def site_name(node: str) -> str:
+    """A bare number would not read as a place."""
+    return f"site {node}" if node.isdigit() else node

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from bilevel.reports.text import printable
 
 _LONGEST = 28
-_DISTANCES = (2.0, 10.0, 22.0, 38.0)
+_ATTEMPTS, _MOST_RETRIED = 8, 200
+_DISTANCES = (2.0, 8.0, 16.0, 26.0, 38.0, 52.0)
 _DIRECTIONS = ((0, 1), (1, 0), (-1, 0), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
 
 
@@ -53,11 +54,24 @@ class Label:
 
 
 def place_labels(symbols: Mapping[str, list[Box]], frame: Box, size: float) -> dict[str, Label]:
-    """Earlier names choose first, each around the first box of its symbols. One that finds no room is left out."""
+    """Each name goes around the first box of its symbols, or is left out if there is no room.
+
+    Earlier names choose first. Those that were left out, or had to stand off, go first in the next attempt.
+    """
+    order, attempts = list(symbols), []
+    for _ in range(_ATTEMPTS if len(order) <= _MOST_RETRIED else 1):
+        labels = _attempt(order, symbols, frame, size)
+        trouble = {name: 100 if name not in labels else bool(labels[name].pointer) for name in order}
+        attempts.append((sum(trouble.values()), labels))
+        order.sort(key=trouble.__getitem__, reverse=True)
+    return min(attempts, key=lambda attempt: attempt[0])[1]
+
+
+def _attempt(order: list[str], symbols: Mapping[str, list[Box]], frame: Box, size: float) -> dict[str, Label]:
     taken = [box for boxes in symbols.values() for box in boxes]
     labels = {}
-    for name, (own, *_) in symbols.items():
-        text = printable(name)
+    for name in order:
+        own, text = symbols[name][0], printable(name)
         text = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
         for box, side, distance in _candidates(own, size * sum(map(_width, text)) + 2, 1.2 * size):
             if frame.holds(box) and not any(map(box.meets, taken)):

@@ -51,12 +51,11 @@ def lay_out(problem: LocationProblem) -> Layout:
 
 def spread(centres: Points, radii: NDArray[np.float64], corner: complex) -> Points:
     """Push overlapping discs apart, keeping them between the origin and the corner."""
-    # Discs at the very same point need a direction to part in.
-    centres = centres + 0.01 * _evenly(len(centres))
+    nudges = 0.01 * _evenly(len(centres))  # Discs at the very same point need a direction to part in.
     needed = radii[:, None] + radii
     np.fill_diagonal(needed, 0.0)
     for _ in range(200 if len(centres) <= _MOST_ARRANGED else 0):
-        apart = centres[:, None] - centres
+        apart = (centres + nudges)[:, None] - (centres + nudges)
         distance = np.maximum(abs(apart), 1e-9)
         overlap = np.maximum(needed - distance, 0.0)
         if overlap.max() < 0.2:

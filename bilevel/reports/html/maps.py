@@ -130,7 +130,7 @@ class _Cartographer:
         )
 
     def _radius(self, sold: float) -> float:
-        return max(_SMALLEST_MARKET, 20 * self._zoom * math.sqrt(sold / self._most_sold) if sold > 0 else 0.0)
+        return max(_SMALLEST_MARKET, 27 * self._zoom * math.sqrt(sold / self._most_sold) if sold > 0 else 0.0)
 
     def _settle(self) -> dict[tuple[str, str], Symbol]:
         """Stand each place's plants in a row above its market, and move places apart that would overlap."""
@@ -184,7 +184,7 @@ class _Cartographer:
         for firm, shipment in moved[:_MOST_FLOWS]:
             if shipment.quantity >= _FAINTEST_FLOW * moved[0][1].quantity:
                 market = markets[shipment.destination]
-                width = max(1.0, 10 * self._zoom * shipment.quantity / self._most_shipped)
+                width = max(1.0, 11 * self._zoom * math.sqrt(shipment.quantity / self._most_shipped))
                 path = shapes.arrow(self._symbols[firm, shipment.origin].at, market.at, market.radius + 1, width)
                 drawn.append(Flow(firm, shipment, path))
         total = sum(shipment.quantity for _, shipment in moved)
@@ -199,8 +199,8 @@ def _fitted(layout: Layout) -> tuple[float, dict[str, complex]]:
     """The height of the map, and the points on it. On a page, y runs downwards."""
     points = np.array(list(layout.points.values())).conj()
     points -= complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
-    margin = _MARGIN * (2 if layout.basis == "none" and len(points) < 10 else 1)
+    margin, tallest = (1.5 * _MARGIN, 440.0) if len(points) < 10 else (_MARGIN, _TALLEST)
     across, down = np.ptp(points.real), np.ptp(points.imag)
-    extent = max(across / (_WIDTH - 2 * margin), down / (_TALLEST - 2 * margin)) or 1.0
+    extent = max(across / (_WIDTH - 2 * margin), down / (tallest - 2 * margin)) or 1.0
     height = float(round(max(320.0, down / extent + 2 * margin)))
     return height, dict(zip(layout.points, points / extent + complex(_WIDTH, height + 10) / 2, strict=True))

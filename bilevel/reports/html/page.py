@@ -16,7 +16,7 @@ from bilevel.reports import proof, text
 from bilevel.reports.html.effects import effects_of
 from bilevel.reports.html.maps import atlas_of
 from bilevel.reports.html.timeline import timeline_of
-from bilevel.reports.plan import decision
+from bilevel.reports.plan import decision, site_name
 from bilevel.reports.values import owners
 from bilevel.result import PeriodResult, Result
 
@@ -60,7 +60,7 @@ def _render(template: str, problem: Problem, result: Result | None, **content: A
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    formats = (text.number, text.percent, text.signed_percent, text.counted, text.listed, text.duration)
+    formats = (text.number, text.percent, text.signed_percent, text.counted, text.listed, site_name)
     environment.filters |= {each.__name__: each for each in formats}
     environment.globals |= {"decision": decision, "verdict": proof.verdict, "facts": proof.facts}
     return environment.get_template(template).render(

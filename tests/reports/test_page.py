@@ -1,0 +1,175 @@
+"""The report as a reader gets it: in headless Chromium, with scripts switched off."""
+
+import itertools
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import bilevel
+from bilevel.location.comparison import Comparison, compare
+from bilevel.reports.html import write_comparison_report, write_report
+from tests.location.markets import odd_market
+from tests.reports.cases import AWKWARD, crowded, duopoly, solved, tracking
+
+QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    executable = next(filter(None, map(shutil.which, names)), None)
+    if executable is None:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("Chromium is not on PATH")
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=executable, args=QUIET.split(), chromium_sandbox=not is_root)
+
+
+@pytest.fixture
+def open_report(browser, tmp_path):
+    """Every page must load without a complaint, and ask for nothing but itself."""
+    path, requests, complaints = tmp_path / "report.html", set(), []
+    page = browser.new_page(java_script_enabled=False, viewport={"width": 1200, "height": 900})
+    page.on("request", lambda request: requests.add(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+
+    def opened(problem, result):
+        (write_comparison_report if isinstance(result, Comparison) else write_report)(problem, result, path)
+        page.goto(path.as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert (requests, complaints) == ({path.as_uri()}, [])
+
+
+def rows(page, selector):
+    script = "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.replace(/\\s+/g, ' ').trim()))"
+    return page.eval_on_selector_all(f"{selector} tbody tr", script)
+
+
+def boxes(page, selector):
+    return page.eval_on_selector_all(selector, "items => items.map(item => item.getBoundingClientRect().toJSON())")
+
+
+def overlap(a, b):
+    across, down = (min(a[far], b[far]) - max(a[near], b[near]) for near, far in (("left", "right"), ("top", "bottom")))
+    return min(across, down) > 1
+
+
+def test_the_page_has_the_closed_form_figures(open_report):
+    page = open_report(*solved(duopoly()))
+    assert page.inner_text("h1") == "Build at town in period 1; expand at town in period 2."
+    assert page.inner_text(".verdict").startswith("Optimal")
+    assert page.locator(".tiles b").all_inner_texts() == ["7,220", "67%", "-50.0%", "-75.0%"]
+    assert rows(page, "#timeline")[0] == ["town", "Build: plant capacity 60", "Expand: grown capacity 120"]
+    assert rows(page, "#timeline")[-1] == ["Profit after fixed costs", "1,700", "6,900"]
+    assert rows(page, "#prices") == [["town", "60.0 → 30.0", "120.0 → 60.0"]]
+    assert rows(page, "#profits") == [["rival", "3,600 → 900", "14,400 → 3,600"]]
+    assert rows(page, "#firms")[1] == ["rival", "", "15,120", "3,780", "-75.0%"]
+
+
+def test_a_late_plant_starts_under_its_period_and_appears_on_the_map_then(open_report):
+    page = open_report(*solved(duopoly(), fix={"town": [None, "plant"]}))
+    (bar,), (_, _, second) = boxes(page, ".step"), boxes(page, "#timeline thead th")
+    assert second["left"] <= bar["left"] < bar["right"] <= second["right"]
+    assert [page.locator(f"#frame-{period} .plant").count() for period in (1, 2)] == [0, 1]
+
+
+def test_the_switches_work_without_scripts_and_print_shows_every_period(open_report):
+    page = open_report(*crowded(50, 3))
+
+    def shown():
+        return [page.is_visible(f"#frame-{period}") for period in (1, 2, 3)]
+
+    assert shown() == [False, False, True]
+    page.click("label[for=period-1]")
+    assert shown() == [True, False, False]
+    assert not page.is_visible("#frame-1 g.rival-flows")
+    page.click("label[for=rivals]")
+    assert page.is_visible("#frame-1 g.rival-flows")
+    page.emulate_media(media="print")
+    assert shown() == [True, True, True]
+
+
+@pytest.mark.parametrize("coordinates", [True, False])
+def test_fifty_markets_are_all_named_and_nothing_collides(open_report, coordinates):
+    problem, result = crowded(50, 3, coordinates)
+    page = open_report(problem, result)
+    assert set(page.locator("#frame-3 .label").all_text_contents()) == {market.node for market in problem.markets}
+    drawn, (frame,) = boxes(page, "#frame-3 :is(.label, circle, rect)"), boxes(page, "#frame-3 svg")
+    assert not [pair for pair in itertools.combinations(drawn, 2) if overlap(*pair)]
+    for box in drawn:
+        assert frame["left"] <= box["left"] < box["right"] <= frame["right"]
+        assert frame["top"] <= box["top"] < box["bottom"] <= frame["bottom"]
+    assert min(box["height"] for box in boxes(page, "#frame-3 .label")) >= 11
+
+
+def test_the_map_draws_the_largest_flows_and_counts_the_rest(open_report):
+    problem, result = crowded(50, 3)
+    page = open_report(problem, result)
+    moved = [each for each in result.periods[-1].firms["entrant"].shipments if each.origin != each.destination]
+    moved.sort(key=lambda each: -each.quantity)
+    drawn = [title.partition(" from ")[2] for title in page.locator("#frame-3 .own-flows title").all_text_contents()]
+    assert len(drawn) > 10
+    assert drawn == [f"{each.origin} to {each.destination}" for each in moved[: len(drawn)]]
+    assert (f"{len(drawn)} of its {len(moved)} flows" in page.inner_text("#frame-3")) == (len(drawn) < len(moved))
+
+
+def test_a_phone_scrolls_tables_and_not_the_page(open_report):
+    page = open_report(*crowded(50, 3))
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_names_stay_text_in_the_page_and_its_plots(open_report, name):
+    plain = open_report(*solved(duopoly().replace(description="about"))).locator("*").count()
+    problem = duopoly(node=name, rival=name, leader=f"{name}!", option=name, name=name).replace(description=name)
+    page = open_report(*solved(problem))
+    assert page.locator("*").count() == plain
+    assert page.title() == page.inner_text(".name") == page.inner_text("#data p") == name
+    assert page.inner_text("h1").startswith(f"Build at {name} in")
+    assert rows(page, "#prices")[0][0] == rows(page, "#profits")[0][0] == name
+    assert page.text_content("#frame-1 .label").startswith(name[:27])
+    assert page.text_content("#frame-1 .market title").startswith(f"{name}: price 30,")
+
+
+def test_a_comparison_sets_the_approaches_side_by_side(open_report):
+    problem = duopoly(node=AWKWARD[0])
+    page = open_report(problem, compare(problem, solver="highs"))
+    exact, _, cournot, price_taker = rows(page, "#comparison")
+    # Cournot firms sell a/3 each at a/3: 1,600 - 100 + (6,400 - 300) / 1.25.
+    assert (exact[2], cournot[2], cournot[4]) == ("7,220.0", "6,380.0", "840.0 12%")
+    assert price_taker[2] == "7,220.0 predicted 14,780.0"
+    assert AWKWARD[0] in cournot[1]
+    assert page.is_visible("#map")
+
+
+def test_a_comparison_that_was_cut_short_says_why(open_report):
+    reasons = dict.fromkeys(("exact", "heuristic", "cournot", "price_taker"), "interrupted")
+    page = open_report(duopoly(), Comparison(reasons=reasons, interrupted=True))
+    assert [row[1] for row in rows(page, "#comparison")] == ["No result: interrupted"] * 4
+
+
+def test_a_general_problem_has_a_page_of_values(open_report):
+    page = open_report(*solved(tracking(x=AWKWARD[0], y="y\x00\u202e")))
+    assert rows(page, "#values") == [[AWKWARD[0], "leader", "2.5"], ["y\\x00\\u202e", "follower", "2.5"]]
+    assert "-12.5" in page.inner_text("h1")
+
+
+@pytest.mark.parametrize("problem", [duopoly(), tracking()])
+def test_a_result_without_a_point_shows_only_its_status(open_report, problem):
+    page = open_report(problem, bilevel.Result(status="infeasible"))
+    assert page.inner_text(".verdict").startswith("Infeasible")
+    assert page.locator("h2").all_inner_texts() == ["What is proven"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_odd_markets_draw_cleanly(open_report, seed):
+    problem = odd_market(seed, markets=2 + seed % 2, followers=seed % 3, periods=1 + seed % 2)
+    page = open_report(problem, bilevel.solve(problem, behaviour="cournot"))
+    assert page.locator(".frame .market").count() == problem.periods * len(problem.markets)
+    assert not {"nan", "inf", "None"} & set(page.inner_text("body").replace("%", " ").split())
