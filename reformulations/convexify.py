@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from reformulations.algebra import Affine, Indices, Matrix, Quadratic, Vector, selection, stack
-from reformulations.convexity import components, coupling, eliminate, restricted, square_root
+from reformulations.convexity import cancelled, components, coupling, eliminate, restricted, square_root
 from reformulations.model import Model, Squares
 from reformulations.weights import Pencil, WeightRule
 
@@ -49,7 +49,8 @@ def convexified(model: Model, natural: Vector, rule: WeightRule) -> Model:
             return _convex_as_stated(model)
         rows, local = _touching(equalities, block), _touching(sides, block)
         free, basis, shift = eliminate(equalities[rows][:, block].toarray(), right_side[rows])
-        left, right = (side.matrix[local][:, block] @ basis for side in (pairs.left, pairs.right))
+        stated_sides = (side.matrix[local][:, block] for side in (pairs.left, pairs.right))
+        left, right = (cancelled(side @ basis, abs(side) @ abs(basis)) for side in stated_sides)
         found = Pencil(restricted(hessian.toarray(), basis), left, right).convex_member(natural[local], rule)
         if found is None:
             return with_weights(model, rule * natural, None) if isinstance(rule, float) else _convex_as_stated(model)
@@ -80,9 +81,12 @@ def _convex_as_stated(model: Model) -> Model:
 
 
 def _equalities(model: Model) -> tuple[Matrix, Vector]:
-    rows, variables = model.rows, model.variables
+    """The equality rows, the fixed variables, and the sides of pairs that are known to be zero."""
+    rows, variables, pairs = model.rows, model.variables, model.pairs
     equal, fixed = rows.lower == rows.upper, np.flatnonzero(variables.lower == variables.upper)
-    return stack([selection(fixed, model.width), rows.matrix[equal]]), np.r_[variables.lower[fixed], rows.lower[equal]]
+    zeros = Affine.join([pairs.left, pairs.right]).take(np.flatnonzero(np.r_[pairs.left_max, pairs.right_max] <= 0))
+    matrix = stack([selection(fixed, model.width), zeros.matrix, rows.matrix[equal]])
+    return matrix, np.r_[variables.lower[fixed], -zeros.offset, rows.lower[equal]]
 
 
 def _touching(matrix: Matrix, block: Indices) -> Indices:

@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from reformulations.algebra import Affine, Pairs, Rows, Vector, diagonal, stack
+from reformulations.algebra import Affine, Mask, Matrix, Pairs, Rows, Vector, diagonal, stack
 from reformulations.model import Model, Squares
+
+_LARGE = 1e4
+_MOST_SWEEPS = 1000
 
 
 @dataclass(frozen=True)
@@ -55,42 +58,88 @@ def magnified(model: Model, factor: float) -> Model:
     return replace(model, objective=model.objective * factor, squares=squares)
 
 
-def balanced(model: Model) -> tuple[Model, Units]:
-    """The model with coefficients and right-hand sides as near 1 as powers of two can bring them."""
+def balanced(model: Model, far: bool = False) -> tuple[Model, Units]:
+    """The model with coefficients and right-hand sides as near 1 as powers of two can bring them.
+
+    Bounds and big-M coefficients that look like stand-ins for infinity have no say in that, unless `far` is set.
+    """
     rows, pairs, variables = model.rows, model.pairs, model.variables
-    # A variable's range counts as one more row, unless it is so wide that it only stands for infinity.
-    extent = _largest_finite(variables.lower, variables.upper)
-    ranged = np.flatnonzero((extent > 0) & (extent < 1e6) & ~variables.integer)
-    matrix = stack([rows.matrix, pairs.left.matrix, pairs.right.matrix, diagonal(np.ones(model.width))[ranged]])
-    sides = np.r_[_largest_finite(rows.lower, rows.upper), pairs.left.offset, pairs.right.offset, extent[ranged]]
-    row_units, column_units = _geometric_units(
-        sparse.hstack([matrix, sparse.csr_array(sides[:, None])]), np.append(variables.integer, True)
-    )
+    matrix, lower, upper = _all_rows(model)
+    # An integer keeps its unit, so its coefficients anchor the others' units as right-hand sides do.
+    anchors = sparse.hstack([matrix[:, variables.integer], sparse.csr_array(_finite(np.c_[lower, upper]))]).tocoo()
+    anchors.eliminate_zeros()
+    matrix = matrix @ diagonal(~variables.integer)
+    if not far:
+        anchors.data[_stand_ins(matrix, anchors, (lower > 0) | (upper < 0))] = 0.0
+    row_units, columns = _geometric_units(matrix, anchors)
     of_rows, left, right, _ = np.split(row_units, np.cumsum([len(rows), len(pairs), len(pairs)]))
-    columns = column_units[:-1]
     objective = model.objective.after(Affine.of(diagonal(columns)))
     units = Units(columns, left, right, _objective_unit(np.r_[objective.linear, objective.hessian.data]))
     scaled_rows = Rows(rows.names, diagonal(1 / of_rows) @ rows.matrix, rows.lower / of_rows, rows.upper / of_rows)
     return in_units(replace(model, rows=scaled_rows), units), units
 
 
-def _largest_finite(lower: Vector, upper: Vector) -> Vector:
-    sizes = abs(np.array([lower, upper]))
-    return np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)
+def spread(model: Model) -> float:
+    """How far apart a scaled model's numbers still lie: in its constraints, or else in its objective."""
+    matrix, lower, upper = _all_rows(model)
+    groups = (
+        np.r_[matrix.data, _finite(lower), _finite(upper)],
+        np.r_[model.objective.linear, model.objective.hessian.data],
+    )
+    return float(max(abs(group).max(initial=0) / abs(group[group != 0]).min(initial=np.inf) for group in groups))
 
 
-def _geometric_units(matrix: sparse.sparray, keeps_unit: np.ndarray) -> tuple[Vector, Vector]:
-    """Alternately centre the logarithms of each row's and each column's entries on zero."""
-    entries = sparse.coo_array(matrix)
+def _all_rows(model: Model) -> tuple[Matrix, Vector, Vector]:
+    """The rows, the left and the right sides of the pairs, and each variable's bounds as one more row."""
+    rows, pairs, variables = model.rows, model.pairs, model.variables
+    matrix = stack([rows.matrix, pairs.left.matrix, pairs.right.matrix, diagonal(np.ones(model.width))])
+    lower = np.r_[rows.lower, -pairs.left.offset, -pairs.right.offset, variables.lower]
+    return matrix, lower, np.r_[rows.upper, np.full(2 * len(pairs), np.inf), variables.upper]
+
+
+def _finite(values: Vector) -> Vector:
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+def _stand_ins(matrix: Matrix, anchors: sparse.coo_array, excludes_zero: Mask) -> Mask:
+    """The anchors that are large as they are written, and also beside the others on the same variables.
+
+    A row that zero violates shows how large the variables must be. Any other row only shows how large they may be.
+    """
+    largest = abs(matrix).max(axis=1).toarray()[anchors.row]
+    is_large = (largest > 0) & (abs(anchors.data) >= _LARGE * largest)
+    if not is_large.any():
+        return is_large
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False)
+    row_units, _ = _geometric_units(matrix, sparse.coo_array(anchors.shape))
+    sizes, group, needed = abs(anchors.data) / row_units[anchors.row], labels[anchors.row], excludes_zero[anchors.row]
+    usual = np.full(count, np.inf)
+    np.minimum.at(usual, group, sizes)
+    least = np.full(len(excludes_zero), np.inf)
+    np.minimum.at(least, anchors.row, sizes)
+    np.maximum.at(usual, group[needed], least[anchors.row[needed]])
+    return is_large & (sizes > _LARGE / 10 * usual[group])
+
+
+def _geometric_units(matrix: Matrix, anchors: sparse.coo_array) -> tuple[Vector, Vector]:
+    """Alternately centre the logarithms of each row's and each column's entries on zero. Anchors keep their unit."""
+    entries = sparse.hstack([matrix, anchors], format="coo")
     entries.eliminate_zeros()
     logs, (height, width) = np.log2(abs(entries.data)), entries.shape
     row_counts = np.maximum(np.bincount(entries.row, minlength=height), 1)
-    column_counts = np.maximum(np.bincount(entries.col, minlength=width), 1)
+    # A row with one entry says nothing of its column's unit, and would only slow the rest down.
+    telling = row_counts[entries.row] > 1
+    column_counts = np.maximum(np.bincount(entries.col, telling, width), 1)
     rows, columns = np.zeros(height), np.zeros(width)
-    for _ in range(200):
-        rows = np.bincount(entries.row, logs + columns[entries.col], height) / row_counts
-        columns = np.where(keeps_unit, 0.0, np.bincount(entries.col, rows[entries.row] - logs, width) / column_counts)
-    return np.exp2(np.round(rows)), np.exp2(np.round(columns))
+    for _ in range(_MOST_SWEEPS):
+        rows, before = np.bincount(entries.row, logs + columns[entries.col], height) / row_counts, columns
+        columns = np.bincount(entries.col, telling * (rows[entries.row] - logs), width) / column_counts
+        columns[matrix.shape[1] :] = 0.0
+        if abs(columns - before).max() < 1e-3:
+            break
+    return np.exp2(np.round(rows)), np.exp2(np.round(columns[: matrix.shape[1]]))
 
 
 def _objective_unit(coefficients: Vector) -> float:

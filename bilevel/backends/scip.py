@@ -28,6 +28,12 @@ def version() -> str:
 
 
 def solve(model: Model, request: Request) -> Answer:
+    answer = _solve(model, request, FEASIBILITY)
+    # Where its LP solver cannot reach the tolerance, a looser one gives a weaker bound in place of none.
+    return _solve(model, request, 100 * FEASIBILITY) if answer.status == "failed" else answer
+
+
+def _solve(model: Model, request: Request, tolerance: float) -> Answer:
     solver, monitor = pyscipopt.Model(), request.monitor
     solver.hideOutput()
     x = _build(solver, model)
@@ -36,9 +42,9 @@ def solve(model: Model, request: Request) -> Answer:
             "limits/gap": request.gap,
             "limits/absgap": request.absolute_gap,
             "limits/time": min(monitor.seconds_left, 1e20),
-            "numerics/feastol": FEASIBILITY,
-            "numerics/epsilon": FEASIBILITY / 100,
-            "numerics/sumepsilon": FEASIBILITY,
+            "numerics/feastol": tolerance,
+            "numerics/epsilon": tolerance / 100,
+            "numerics/sumepsilon": tolerance,
             "constraints/nonlinear/tightenlpfeastol": False,  # Its LP solver cannot go lower, and says so aloud.
             "misc/catchctrlc": False,  # Its own handler writes to standard output.
         }

@@ -39,6 +39,7 @@ class Formulation:
     starts: tuple[Vector, ...] = ()
     is_exact: bool = True  # False if a user's constant may cut the optimum off
     statistics: Statistics = field(default_factory=dict)
+    is_delicate: bool = False  # True if its numbers lie too far apart for a solver's own handling of squares
 
     def stated(self, value: float) -> float:
         """A value of the model's objective in the user's sense and units."""

@@ -4,7 +4,8 @@ Solvers are unreliable on unbounded relaxations, so the search removes such rays
 A ray that keeps every pair complementary proves that the problem itself is unbounded.
 """
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +13,10 @@ import numpy as np
 from bilevel.backends import highs
 from bilevel.backends.protocol import Answer, Request
 from bilevel.monitor import Monitor
-from reformulations.algebra import Affine, Pairs, Quadratic, Rows, Variables, Vector, blocks
-from reformulations.model import Model
+from reformulations.algebra import Quadratic, Rows, Variables, Vector, blocks, diagonal, stack
+from reformulations.model import Extension, Model
 
-_FAR = 1e5
+_FAR = 1e4
 
 
 @dataclass(frozen=True)
@@ -31,41 +32,52 @@ def falling_ray(model: Model, solve: Callable[[Model], Answer], monitor: Monitor
         return None
     curvature = model.objective.hessian if model.squares is None else model.squares.forms
     straight = cone.with_rows(Rows.of(["straight"] * curvature.shape[0], curvature, 0.0, 0.0))
-    for direction in highs.solve(straight, Request(monitor)).points:
-        if _is_negative(model.objective.linear * direction) and _stays_inside(straight, direction):
+    for direction in _inside(straight, highs.solve(straight, Request(monitor))):
+        if _is_negative(model.objective.linear * direction):
             return Ray(direction)
-    return None if model.squares is not None else _bending_ray(model, cone, solve)
+    return None if model.squares is not None else _bending_ray(model, cone, solve, monitor)
 
 
-def _bending_ray(model: Model, cone: Model, solve: Callable[[Model], Answer]) -> Ray | None:
-    hessian, width = model.objective.hessian, model.width
+def _bending_ray(model: Model, cone: Model, solve: Callable[[Model], Answer], monitor: Monitor) -> Ray | None:
+    hessian = model.objective.hessian
     if not hessian[cone.variables.lower < cone.variables.upper].count_nonzero():
         return None
-    curving = replace(cone, objective=Quadratic(0.0, np.zeros(width), hessian), squares=None)
-    for direction in solve(curving).points[:1]:
-        if direction @ hessian @ direction < -1e-6 * abs(hessian).max() and _stays_inside(cone, direction):
+    curving = replace(cone, objective=Quadratic(0.0, np.zeros(model.width), hessian), squares=None)
+    for direction in _inside(cone, solve(curving)):
+        if direction @ hessian @ direction < -1e-9 * (1e-3 + abs(direction) @ abs(hessian) @ abs(direction)):
             return Ray(direction)
 
-    # No direction curves down, but a straight one may slope down from some points only, as x·y does.
-    origin, step = blocks(width, width)
-    flat = hessian.diagonal() <= 0
-    near = replace(
-        model.variables, lower=np.maximum(model.variables.lower, -_FAR), upper=np.minimum(model.variables.upper, _FAR)
+    # No direction curves down, but a straight one may slope down from some points only, as x·y does. The best
+    # point in a growing box then runs along such a ray, within one face.
+    lower, upper = model.variables.lower, model.variables.upper
+    middle = np.clip(0.0, lower, upper)
+    boxed = model.with_bounds(
+        np.where(np.isinf(lower), middle - _FAR, lower), np.where(np.isinf(upper), middle + _FAR, upper)
     )
-    both = Model(
-        Variables.join(
-            [near, replace(cone.variables, lower=cone.variables.lower * flat, upper=cone.variables.upper * flat)]
-        ),
-        Rows.join([model.rows, replace(cone.rows, matrix=cone.rows.matrix @ step)]),
-        Quadratic.product(Affine.of(hessian @ origin, model.objective.linear), Affine.of(step)),
-        Pairs.none(2 * width),
-    )
-    for point in solve(both).points[:1]:
-        x, direction = np.split(point, 2)
-        is_straight = direction @ hessian @ direction <= 0
-        if is_straight and _is_negative(model.objective.gradient(x) * direction) and _stays_inside(cone, direction):
-            return Ray(direction, x)
+    for x in solve(boxed).points[:1]:
+        straight = _straight_in_face(model, cone, x)
+        for direction in _inside(straight, highs.solve(straight, Request(monitor))):
+            direction = direction[: model.width]
+            terms = np.r_[model.objective.linear * direction, (diagonal(direction) @ hessian @ diagonal(x)).data]
+            rounding = 1e-11 * abs(direction) @ abs(hessian) @ abs(direction)
+            if _is_negative(terms) and direction @ hessian @ direction <= rounding:
+                return Ray(direction, x)
     return None
+
+
+def _straight_in_face(model: Model, cone: Model, x: Vector) -> Model:
+    """Directions d in the face of x, with hessian·d a combination of the face's normals, by their slope at x."""
+    variables = model.variables
+    bounds = Rows.of(variables.names, diagonal(np.ones(model.width)), variables.lower, variables.upper)
+    rows = Rows.join([model.rows, bounds])
+    slack = np.minimum(abs(rows.matrix @ x - rows.lower), abs(rows.matrix @ x - rows.upper))
+    normals = rows.matrix[slack <= 1e-6 + 1e-9 * (abs(rows.matrix) @ abs(x))]
+    direction, weights = blocks(model.width, normals.shape[0])
+    zeros = stack([normals, model.objective.hessian @ direction - normals.T @ weights])
+    extension = Extension(
+        Variables.of(["weight"] * normals.shape[0], lower=-np.inf), Rows.of(["face"] * zeros.shape[0], zeros, 0.0, 0.0)
+    )
+    return cone.with_linear_objective(model.objective.gradient(x)).extended(extension)
 
 
 def _recession_cone(model: Model) -> Model:
@@ -84,8 +96,11 @@ def _is_negative(terms: Vector) -> bool:
     return bool(terms.sum() < -1e-9 * (1 + abs(terms).sum()))
 
 
-def _stays_inside(cone: Model, direction: Vector) -> bool:
+def _inside(cone: Model, answer: Answer) -> Iterator[Vector]:
     """A solver's tolerance is not enough here: the least drift across a row ends the ray somewhere."""
-    rows, cleaned = cone.rows, np.where(abs(direction) > 1e-13, direction, 0.0)
-    drift, rounding = rows.matrix @ cleaned, 1e-11 * (abs(rows.matrix) @ abs(cleaned))
-    return bool(((drift >= rows.lower - rounding) & (drift <= rows.upper + rounding)).all())
+    rows = cone.rows
+    for point, noise in itertools.product(answer.points[:1], (1e-13, 1e-8)):
+        direction = np.clip(np.where(abs(point) > noise, point, 0.0), cone.variables.lower, cone.variables.upper)
+        drift, rounding = rows.matrix @ direction, 1e-11 * (abs(rows.matrix) @ abs(direction))
+        if ((drift >= rows.lower - rounding) & (drift <= rows.upper + rounding)).all():
+            yield direction

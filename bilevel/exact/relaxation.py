@@ -12,6 +12,7 @@ from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.algebra import Mask, Vector
 from reformulations.encodings import assign, encoded
+from reformulations.encodings.big_m import LARGEST_SAFE
 from reformulations.encodings.protocol import Encoding
 from reformulations.linearise import Tangents
 from reformulations.model import Model
@@ -33,7 +34,9 @@ class Relaxation:
     ) -> None:
         self._formulation, self._encodings, self._gap, self._monitor = formulation, encodings, options.gap, monitor
         model = formulation.model
-        self.encodable: Mask = assign(model.pairs, encodings) >= 0
+        # A slack against a huge bound cannot be told from zero to a solver's tolerance, so it is branched on.
+        is_moderate = np.maximum(abs(model.pairs.left.offset), abs(model.pairs.right.offset)) <= LARGEST_SAFE
+        self.encodable: Mask = (assign(model.pairs, encodings) >= 0) & is_moderate
         # Without its pairs a non-convex relaxation is no easier, and each round would be a global solve.
         is_lazy = options.uses("lazy-pairs") and model.squares is not None and not model.objective.is_linear
         self.wanted: Mask = self.encodable & (not is_lazy)
@@ -46,18 +49,23 @@ class Relaxation:
         """Grows whenever the relaxation is tightened."""
         return int(self.wanted.sum()) + len(self.tangents or ())
 
+    @property
+    def factor(self) -> float:
+        """How much the objective is magnified for the solver.
+
+        A solver may understate every square by its tolerance, and together that must stay well within the gap.
+        """
+        if not self.best:
+            return 1.0
+        noise = 10 * FEASIBILITY * (10 + len(self._formulation.model.squares or ()))
+        return float(4 ** np.clip(np.ceil(np.log2(noise / self.allowance()) / 2), 0, 8))
+
     def allowance(self, gap: float | None = None) -> float:
         return allowance(self.best.value, self._gap if gap is None else gap, self.best.scale) if self.best else 0.0
 
     def for_solver(self, node: Model) -> tuple[Model, float]:
-        """The model to solve, and the factor by which its objective is magnified.
-
-        A solver may understate every square by its tolerance, and together that must stay well within the gap.
-        """
-        model, factor = encoded(node, self._encodings, self.wanted), 1.0
-        if self.best:
-            noise = 10 * FEASIBILITY * (10 + len(model.squares or ()))
-            factor = float(4 ** np.clip(np.ceil(np.log2(noise / self.allowance()) / 2), 0, 8))
+        """The model to solve, and the factor by which its objective is magnified."""
+        model, factor = encoded(node, self._encodings, self.wanted), self.factor
         return magnified(model, factor) if self.tangents is None else self.tangents.linearised(model, factor), factor
 
     def offer(self, x: Vector | None) -> Candidate | None:

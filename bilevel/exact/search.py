@@ -50,23 +50,23 @@ class Search:
         self.rounds = self.nodes = self.branchings = self._leaks = 0
         self.largest = formulation.model.relaxed()
 
-    def run(self) -> float:
+    def run(self, deadline: float = math.inf) -> float:
         """The proven bound: infinity if no point is feasible, and minus infinity if nothing is proven."""
-        bound = self._explore()
-        if self._is_doubtful(bound) and not self._monitor.should_stop:
+        bound = self._explore(deadline)
+        if self._is_doubtful(bound) and not self._monitor.should_stop and not self.is_unbounded:
             # Presolve is where solvers most often lose feasible points.
             self._presolve = False
-            bound = self._explore()
+            bound = self._explore(deadline)
         return -math.inf if self._relaxation.best and self._is_doubtful(bound) else bound
 
     def _is_doubtful(self, bound: float) -> bool:
         best = self._relaxation.best
         return bound == math.inf or (best is not None and bound > best.value + self._relaxation.allowance(1e-6))
 
-    def _explore(self) -> float:
+    def _explore(self, deadline: float) -> float:
         self._closed_bound = math.inf
         self._open = [_Node(-math.inf, next(self._order), self._formulation.model, may_have_ray=True)]
-        while self._open and not self._monitor.should_stop and not self.is_unbounded:
+        while self._open and not (self._monitor.should_stop or self.is_unbounded or self._monitor.seconds > deadline):
             node = heapq.heappop(self._open)
             children = [] if self._is_settled(node) else self._process(node)
             self.branchings += bool(children)
@@ -96,7 +96,7 @@ class Search:
             node.may_have_ray = False
         relaxation = self._relaxation
         while not self._monitor.should_stop:
-            size = relaxation.size
+            size, factor = relaxation.size, relaxation.factor
             answer = self._solve(node)
             points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
             if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
@@ -115,7 +115,7 @@ class Search:
             relaxation.touch(points[0])
             if relaxation.size == size:
                 relaxation.wanted |= relaxation.encodable & (violations(node.model, points[0]) > 0)
-            if relaxation.size == size and answer.status == "solved":
+            if relaxation.size == size and relaxation.factor <= factor and answer.status == "solved":
                 return self._split_leak(node.model, points[0])
         return []
 
@@ -130,9 +130,9 @@ class Search:
             cutoff=factor * self._cutoff,
             on_bound=lambda bound: self._report(max(bound / factor, node.bound)),
         )
-        if answer.status == "unbounded" and self._ask(_feasibility(model)).status == "infeasible":
+        if answer.status in ("unbounded", "failed") and self._ask(_feasibility(model)).status == "infeasible":
             answer = Answer("infeasible")
-        if model.squares is None and answer.points and abs(answer.points[0]).max() > _HUGE:
+        if model.squares is None and answer.points and _has_run_off(model, answer.points[0]):
             answer = Answer("unbounded")
         node.bound = max(node.bound, self._cutoff if answer.status == "infeasible" else answer.bound / factor)
         return answer
@@ -144,6 +144,8 @@ class Search:
         return best.value + max(3 * self._relaxation.allowance(1e-6), 1e-5) if best else math.inf
 
     def _ask(self, model: Model, **settings: Any) -> Answer:
+        if (model.variables.lower > model.variables.upper + 1e-7).any():
+            return Answer("infeasible")
         request = Request(self._monitor, threads=self._options.threads, presolve=self._presolve, **settings)
         answer = self._backend.solve(model, request)
         if answer.status == "failed" and request.presolve:
@@ -198,6 +200,12 @@ class Search:
             model.with_bounds(variables.lower, np.where(chosen, np.floor(x), variables.upper)),
             model.with_bounds(np.where(chosen, np.ceil(x), variables.lower), variables.upper),
         ]
+
+
+def _has_run_off(model: Model, x: Vector) -> bool:
+    is_open = np.isinf(np.where(x > 0, model.variables.upper, model.variables.lower))
+    counts = (model.objective.linear != 0) | (abs(model.objective.hessian).sum(axis=1) > 0)
+    return bool((is_open & counts & (abs(x) > _HUGE)).any())
 
 
 def _split_pair(model: Model, pair: int) -> list[Model]:

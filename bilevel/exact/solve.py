@@ -41,16 +41,20 @@ def solve_formulation(formulation: Formulation, options: Options, monitor: Monit
     raise UnsupportedError("; ".join([*reasons, obstacle(HIGHS, formulation.model, options) or "install highspy"]))
 
 
-def solve_on(solver: Solver, formulation: Formulation, options: Options, monitor: Monitor) -> Found:
+def solve_on(
+    solver: Solver, formulation: Formulation, options: Options, monitor: Monitor, deadline: float = math.inf
+) -> Found:
+    """After `deadline`, in the monitor's seconds, the search opens no further node."""
     started, backend = monitor.seconds, solver.load()
     encodings = encodings_for(solver, options)
-    relaxation = Relaxation(formulation, encodings, "quadratic" not in solver.features, options, monitor)
+    linearise = "quadratic" not in solver.features or formulation.is_delicate
+    relaxation = Relaxation(formulation, encodings, linearise, options, monitor)
     for start in formulation.starts:
         relaxation.offer(start)
     if options.uses("start"):
         relaxation.start()
     search = Search(formulation, relaxation, backend, options, monitor)
-    bound = search.run()
+    bound = search.run(deadline)
     if not formulation.is_exact:
         monitor.note("The constant big-M does not cover the proven bounds, so it may cut the optimum off.")
     statistics: Statistics = {

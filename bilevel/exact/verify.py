@@ -4,6 +4,8 @@ A convex follower is at its optimum exactly when its gradient is a combination o
 that are tight there. An LP looks for that combination, and plain arithmetic then checks it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -16,21 +18,25 @@ from reformulations.program import BilevelProgram, Follower
 TOLERANCE = 1e-8
 
 
-def verify_point(program: BilevelProgram, x: Vector) -> None:
-    """Raise VerificationError unless x obeys every constraint and each follower plays a best response."""
-    variables, pairs = program.variables, program.pairs
+def verify_point(program: BilevelProgram, x: Vector, usual: Vector | None = None) -> None:
+    """Raise VerificationError unless x obeys every constraint and each follower plays a best response.
+
+    `usual` gives each variable's usual size, and makes the test stricter where x is far larger or smaller than 1.
+    """
+    variables, pairs, point = program.variables, program.pairs, _Point(x, usual)
     _require(np.isfinite(x), variables.names, "is not a finite number")
     _require(~variables.integer | (x == np.round(x)), variables.names, "is not a whole number")
     bounds = Rows.of(variables.names, selection(np.arange(len(x)), len(x)), variables.lower, variables.upper)
-    _check_rows(bounds, x, "is outside its bounds")
+    point.check(bounds, "is outside its bounds")
     for rows in (program.rows, *(follower.rows for follower in program.followers)):
-        _check_rows(rows, x, "is violated")
-    left, right = (side.within(pairs.names, lower=0.0) for side in (pairs.left, pairs.right))
-    for side in (left, right):
-        _check_rows(side, x, "has a negative side")
-    _require(_tight(left, x, left.lower) | _tight(right, x, right.lower), pairs.names, "has two positive sides")
+        point.check(rows, "is violated")
+    if len(pairs):
+        left, right = (side.within(pairs.names, lower=0.0) for side in (pairs.left, pairs.right))
+        for side in (left, right):
+            point.check(side, "has a negative side")
+        _require(point.tight(left)[0] | point.tight(right)[0], pairs.names, "has two positive sides")
     for follower in program.followers:
-        _check_best_response(follower, Rows.join([follower.rows, bounds.take(follower.variables)]), x)
+        _check_best_response(follower, Rows.join([follower.rows, bounds.take(follower.variables)]), point)
 
 
 def _require(holds: Mask, names: tuple[str, ...], complaint: str) -> None:
@@ -38,31 +44,41 @@ def _require(holds: Mask, names: tuple[str, ...], complaint: str) -> None:
         raise VerificationError(f'"{names[int(holds.argmin())]}" {complaint}')
 
 
-def _sizes(matrix: Matrix, x: Vector) -> Vector:
-    """The size of each row's terms. Where they all vanish, rounding error in x must still pass."""
-    entries = abs(matrix).tocoo()
-    least = np.full(matrix.shape[0], np.inf)
-    np.minimum.at(least, entries.row[entries.data > 0], entries.data[entries.data > 0])
-    return abs(matrix) @ abs(x) + np.where(np.isfinite(least), least, 0.0) * 1e-3 * min(1.0, abs(x).max())
+@dataclass(frozen=True)
+class _Point:
+    x: Vector
+    usual: Vector | None
+
+    def sizes(self, matrix: Matrix) -> Vector:
+        """The size of each row's terms. Where they all vanish, rounding error in x must still pass."""
+        entries, count = abs(matrix.data), matrix.shape[0]
+        row = np.repeat(np.arange(count), np.diff(matrix.indptr))
+        least = np.full(count, np.inf)
+        np.minimum.at(least, row[entries > 0], entries[entries > 0])
+        terms = np.bincount(row, entries * abs(self.x)[matrix.indices], count)
+        sizes = terms + np.where(np.isfinite(least), least, 0.0) * 1e-3 * min(1.0, abs(self.x).max())
+        if self.usual is None:
+            return sizes
+        return np.minimum(sizes, np.bincount(row, entries * self.usual[matrix.indices], count) + 1e-4 * terms)
+
+    def tight(self, rows: Rows) -> tuple[Mask, Mask]:
+        """The rows that are at their lower bound, and those at their upper bound."""
+        activity, slack = rows.matrix @ self.x, TOLERANCE * self.sizes(rows.matrix)
+        return abs(activity - rows.lower) <= slack, abs(activity - rows.upper) <= slack
+
+    def check(self, rows: Rows, complaint: str) -> None:
+        activity, slack = rows.matrix @ self.x, TOLERANCE * self.sizes(rows.matrix)
+        _require((activity >= rows.lower - slack) & (activity <= rows.upper + slack), rows.names, complaint)
 
 
-def _tight(rows: Rows, x: Vector, side: Vector) -> Mask:
-    return abs(rows.matrix @ x - side) <= TOLERANCE * _sizes(rows.matrix, x)
-
-
-def _check_rows(rows: Rows, x: Vector, complaint: str) -> None:
-    activity, slack = rows.matrix @ x, TOLERANCE * _sizes(rows.matrix, x)
-    _require((activity >= rows.lower - slack) & (activity <= rows.upper + slack), rows.names, complaint)
-
-
-def _check_best_response(follower: Follower, rows: Rows, x: Vector) -> None:
-    own, objective = follower.variables, follower.objective * (-1 if follower.maximise else 1)
-    gradient = Affine.of(objective.hessian[own], objective.linear[own])
-    sizes = _sizes(gradient.matrix, x) + abs(gradient.offset)
-    lower = np.where(_tight(rows, x, rows.upper), -np.inf, 0.0)
-    upper = np.where(_tight(rows, x, rows.lower), np.inf, 0.0)
+def _check_best_response(follower: Follower, rows: Rows, point: _Point) -> None:
+    x, own, sense = point.x, follower.variables, -1 if follower.maximise else 1
+    gradient = Affine.of(sense * follower.objective.hessian[own], sense * follower.objective.linear[own])
+    sizes = point.sizes(gradient.matrix) + abs(gradient.offset)
+    at_lower, at_upper = point.tight(rows)
+    lower, upper = np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
     for dual in follower.duals:
-        stated = x[dual.variable] * (-1 if follower.maximise else 1)
+        stated = sense * x[dual.variable]
         allowed = np.clip(stated, lower[dual.row], upper[dual.row])
         if abs(stated - allowed) * abs(rows.matrix[[dual.row]]).max() > TOLERANCE * sizes.max(initial=0):
             raise VerificationError(f'the dual of "{rows.names[dual.row]}" has a sign that its slack rules out')

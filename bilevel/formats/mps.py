@@ -2,6 +2,7 @@
 
 import math
 import tempfile
+from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -117,7 +118,7 @@ def _bounds(lower: float, upper: float) -> dict[str, Any]:
 
 def _vectors(matrix: Any, names: list[str]) -> list[dict[str, float]]:
     starts, indices, values = matrix.start_, matrix.index_, matrix.value_
-    spans = zip(starts, starts[1:], strict=False)
+    spans = pairwise(starts)
     return [{names[indices[k]]: values[k] for k in range(start, end) if values[k]} for start, end in spans]
 
 

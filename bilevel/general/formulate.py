@@ -1,5 +1,6 @@
 """From a general program to a formulation: KKT conditions, scaling, convexification and bounds."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -15,9 +16,13 @@ from reformulations.algebra import Quadratic, Vector
 from reformulations.bounds import bounded
 from reformulations.convexify import convexified
 from reformulations.kkt import FollowerError, check_followers, kkt_model
+from reformulations.model import Model
 from reformulations.program import BilevelProgram
-from reformulations.scaling import Units, balanced
+from reformulations.scaling import Units, balanced, spread
 from reformulations.weights import WeightRule
+
+# Beyond this ratio between a scaled model's numbers, solvers were seen to give false bounds.
+_WIDEST_SPREAD = 1e4
 
 
 def formulate_general(program: BilevelProgram, options: Options, monitor: Monitor) -> Formulation:
@@ -27,9 +32,26 @@ def formulate_general(program: BilevelProgram, options: Options, monitor: Monito
     except FollowerError as error:
         raise InputError(str(error)) from None
     model, units = balanced(kkt_model(program))
-    model = convexified(model, units.left * units.right / units.objective, _weight_rule(options))
+    is_delicate = spread(model) > _WIDEST_SPREAD
     model = bounded(model, SideLP(model) if options.bounds == "tightened" else None, lambda: monitor.should_stop)
-    return with_choices(Formulation(model, units, program.maximise, partial(_verified, program, units)), options)
+    formulation = _formulation(program, model, units, units, _weight_rule(options))
+    return with_choices(replace(formulation, is_delicate=is_delicate), options)
+
+
+def plain_formulations(program: BilevelProgram) -> Iterator[Formulation]:
+    """The program with no derived bound: in the usual units, then in units that suit its largest numbers too."""
+    stated = kkt_model(program)
+    model, usual = balanced(stated)
+    yield _formulation(program, model, usual, usual, "convex")
+    model, units = balanced(stated, far=True)
+    if (units.variables != usual.variables).any():
+        yield _formulation(program, model, units, usual, "convex")
+
+
+def _formulation(program: BilevelProgram, model: Model, units: Units, usual: Units, rule: WeightRule) -> Formulation:
+    model = convexified(model, units.left * units.right / units.objective, rule)
+    complete = partial(_verified, program, units, usual.variables[: len(program.variables)])
+    return Formulation(model, units, program.maximise, complete)
 
 
 def _check_options(options: Options) -> None:
@@ -49,21 +71,21 @@ def _weight_rule(options: Options) -> WeightRule:
     return 0.0 if options.objective == "bilinear" else options.objective
 
 
-def _verified(program: BilevelProgram, units: Units, x: Vector) -> Candidate | None:
-    """The point without its rounding noise, if it then passes verification."""
+def _verified(program: BilevelProgram, units: Units, unit: Vector, x: Vector) -> Candidate | None:
+    """The point without its rounding noise, if it then passes verification. `unit` is each variable's usual size."""
     variables = program.variables
     count = len(variables)
-    unit = units.variables[:count]
-    values = np.where(variables.integer, np.round(x[:count]), x[:count] * unit)
+    values = np.where(variables.integer, np.round(x[:count]), x[:count] * units.variables[:count])
     for target in (np.round(values), variables.lower, variables.upper):
         values = np.where(abs(values - target) <= 1e-12 * unit, target, values)
     values = np.clip(values, variables.lower, variables.upper) + 0.0
     try:
-        verify_point(program, values)
+        verify_point(program, values, unit)
     except VerificationError:
         return None
     objective = program.objective * ((-1 if program.maximise else 1) / units.objective)
-    return Candidate(np.r_[values / unit, x[count:]], objective(values), _scale(objective, values, unit))
+    point = np.r_[values / units.variables[:count], x[count:]]
+    return Candidate(point, objective(values), _scale(objective, values, unit))
 
 
 def _scale(objective: Quadratic, values: Vector, unit: Vector) -> float:

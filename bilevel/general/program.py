@@ -11,6 +11,9 @@ from reformulations.program import BilevelProgram, Dual, Follower
 
 Columns = Mapping[str, int]
 
+# Solvers and their files write infinity as a number at least this large.
+_INFINITE = 1e20
+
 
 def general_program(problem: GeneralProblem) -> BilevelProgram:
     columns = {name: index for index, name in enumerate(problem.variables)}
@@ -19,9 +22,12 @@ def general_program(problem: GeneralProblem) -> BilevelProgram:
     lower = _bounds([variable.lb for variable in declared], -np.inf)
     upper = _bounds([variable.ub for variable in declared], np.inf)
     lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
+    integer = np.array([variable.type != "continuous" for variable in declared])
+    # A bound such as 0.3 / 0.1 means the whole number that it misses by a rounding error.
+    lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9) + 0.0, np.floor(upper[integer] + 1e-9)
     pairs = problem.complementarities
     return BilevelProgram(
-        variables=Variables.of(list(columns), lower, upper, [variable.type != "continuous" for variable in declared]),
+        variables=Variables.of(list(columns), lower, upper, integer),
         objective=_objective(problem.leader.objective, columns),
         rows=_rows(problem.leader.constraints, "leader", columns),
         followers=tuple(
@@ -48,7 +54,8 @@ def _follower(player: Player, name: str, columns: Columns) -> Follower:
 
 
 def _bounds(values: Sequence[float | None], missing: float) -> np.ndarray:
-    return np.array([missing if value is None else value for value in values], dtype=float)
+    bounds = np.array([missing if value is None else value for value in values], dtype=float)
+    return np.where(bounds * np.sign(missing) >= _INFINITE, missing, bounds)
 
 
 def _sparse(entries: Sequence[tuple[int, int, float]], shape: tuple[int, int]) -> Matrix:

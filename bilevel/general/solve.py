@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from bilevel.errors import VerificationError
-from bilevel.exact.solve import solve_formulation
 from bilevel.exact.verify import verify_point
 from bilevel.gap import verdict
-from bilevel.general.formulate import formulate_general
+from bilevel.general.attempts import Attempts
 from bilevel.general.problem import GeneralProblem
 from bilevel.general.program import general_program
 from bilevel.monitor import Monitor
@@ -20,16 +19,15 @@ from reformulations.kkt import FollowerError, check_followers
 
 def solve_general(problem: GeneralProblem, options: Options, monitor: Monitor) -> Result:
     program = general_program(problem)
-    formulation = formulate_general(program, options, monitor)
-    found = solve_formulation(formulation, options, monitor)
-    result = Result(status="unknown", method="kkt", solver=found.solver, statistics=found.statistics)
-    bound = formulation.stated(found.bound) if math.isfinite(found.bound) else None
-    if found.is_unbounded:
+    attempts = Attempts(program, options, monitor)
+    statistics = attempts.first.statistics | {"searches": len(attempts)}
+    result = Result(status="unknown", method="kkt", solver=attempts.first.solver, statistics=statistics)
+    bound = attempts.bound * (-1 if program.maximise else 1) + 0.0 if math.isfinite(attempts.bound) else None
+    if attempts.is_unbounded:
         return result.replace(status="unbounded")
-    if found.best is None:
-        return result.replace(status="infeasible" if found.bound == math.inf else "unknown", bound=bound)
-    values = (found.best.x * formulation.units.variables)[: len(program.variables)]
-    scale = found.best.scale * formulation.units.objective
+    if attempts.best is None:
+        return result.replace(status="infeasible" if attempts.bound == math.inf else "unknown", bound=bound)
+    values, scale = attempts.best.x[: len(program.variables)], attempts.best.scale
     result = result.replace(
         **verdict(program.objective(values), bound, maximise=program.maximise, gap=options.gap, scale=scale),
         values=dict(zip(program.variables.names, values.tolist(), strict=True)),
