@@ -17,6 +17,9 @@ from bilevel.formats.tables.cells import Sheet, tidy
 
 MOST_ROWS = 1_048_575
 _WIDEST = 70
+_LINE_HEIGHT = 15
+_HEADER_FONT = Font(name="Calibri", size=11, bold=True, color="FFFFFF")
+_HEADER_FILL = PatternFill("solid", fgColor="1F3A5F")
 # XML cannot hold most control characters, so the format writes them as _x001B_.
 _NEEDS_ESCAPE = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
@@ -41,7 +44,7 @@ def _fill(page: Any, sheet: Sheet) -> None:
         has_text = any(isinstance(value, str) for value in values)
         has_numbers = any(isinstance(value, float | int) for value in values)
         head = page.cell(1, column, title)
-        head.font, head.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="1F3A5F")
+        head.font, head.fill = _HEADER_FONT, _HEADER_FILL
         head.alignment = Alignment(horizontal="right" if has_numbers and not has_text else "left")
         _annotate(head, sheet.notes.get(title))
         widest = max((len(f"{value:,.2f}" if isinstance(value, float) else str(value)) for value in values), default=0)
@@ -54,6 +57,8 @@ def _fill(page: Any, sheet: Sheet) -> None:
                     cell.number_format = sheet.number_formats[title]
                 if (has_text and has_numbers) or widest > _WIDEST:
                     cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
+                if isinstance(value, str) and len(value) > _WIDEST:
+                    page.row_dimensions[row].height = _LINE_HEIGHT * min(20, len(value) // _WIDEST + 1)
                 if title == "setting":
                     _annotate(cell, sheet.notes.get(str(value)))
 
