@@ -49,6 +49,7 @@ class InteriorPoint:
         settings.eps_abs = settings.eps_duality_gap_abs = tolerance
         settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 100
         settings.max_iter = 60
+        settings.infeasibility_threshold = np.inf  # Its test gives up on feasible problems that have no interior.
         self._solver.setup(
             P=_for_piqp(qp.objective.hessian),
             A=_for_piqp(qp.matrix[self._equal]),
@@ -57,7 +58,7 @@ class InteriorPoint:
         )
 
     def solve(self, qp: QP) -> Iterate:
-        """The last iterate. PIQP calls some feasible problems infeasible, so a failure proves nothing."""
+        """The last iterate. A failure proves nothing."""
         self._solver.update(**self._vectors(qp))
         converged = self._solver.solve() == piqp.PIQP_SOLVED
         result = self._solver.result

@@ -13,6 +13,7 @@ from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, Solution
 from bilevel.location.limits import limits_from_data, limits_from_equilibria
 from bilevel.location.plan_rows import PlanModel
 from bilevel.location.program import limited_plants, location_program
+from bilevel.location.weight import chosen_weight
 from bilevel.options import Options
 from reformulations.algebra import Affine, Vector, diagonal, stack, widen
 from reformulations.bounds import padded
@@ -22,20 +23,11 @@ from reformulations.model import Model, Squares
 from reformulations.scaling import Units
 
 
-def chosen_weight(horizon: Horizon, options: Options) -> float:
-    """λ. It is the same in every period, since the followers' routes are."""
-    if options.weight is not None:
-        return options.weight
-    if options.objective == "strongest":
-        return min(crowding_of(period).largest_weight for period in horizon.periods)
-    return 1.0 if options.objective == "convex" else 0.0
-
-
 class CombinedModel:
     def __init__(self, horizon: Horizon, options: Options) -> None:
         self._horizon, self._options = horizon, options
         self._plans = PlanModel(horizon, options.expansion)
-        distinct = {id(period): period for period in horizon.periods}
+        distinct = {id(period): period for period in horizon.distinct_periods}
         equilibria = {key: Equilibrium(period) for key, period in distinct.items()}
         limits = {
             key: limits_from_equilibria(period, equilibria[key])

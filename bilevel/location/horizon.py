@@ -51,6 +51,10 @@ class Horizon:
     def money_unit(self) -> float:
         return self.price_unit * self.quantity_unit
 
+    @property
+    def distinct_periods(self) -> list[Period]:
+        return list({id(period): period for period in self.periods}.values())
+
     def fixed_cost(self, plan: Plan) -> float:
         return float(self.discounts @ self.rules.fixed_costs(plan))
 

@@ -27,7 +27,8 @@ class PlanModel:
         self.variables = Variables.of(names, 0, 1, integer=True)
         self.cost: Vector = (horizon.discounts[:, None, None] * rules.fixed_cost)[self.used]
         moves = self._paper_rows if expansion == "paper" else self._transition_rows
-        self.rows = self._assemble([*self._period_rows(), *(row for j in range(len(self._sites)) for row in moves(j))])
+        self.moves = self._assemble([row for j in range(len(self._sites)) for row in moves(j)])
+        self.rows = Rows.join([self._assemble(list(self._period_rows())), self.moves])
 
     def by_site(self, t: int, values: Vector) -> Matrix:
         """For each site, Σ values[site, option] × y in period t."""

@@ -1,0 +1,13 @@
+"""The weight λ of the complementarity gap in the leader's objective."""
+
+from bilevel.location.crowding import crowding_of
+from bilevel.location.horizon import Horizon
+from bilevel.options import Options
+
+
+def chosen_weight(horizon: Horizon, options: Options) -> float:
+    if options.weight is not None:
+        return options.weight
+    if options.objective == "strongest":
+        return min(crowding_of(period).largest_weight for period in horizon.distinct_periods)
+    return 1.0 if options.objective == "convex" else 0.0
