@@ -1,4 +1,7 @@
-"""Valid inequalities that researchers add by name."""
+"""Valid inequalities that researchers add by name.
+
+A cut gets the scaled, bounded model with its pairs, and returns rows that hold at every feasible point.
+"""
 
 from collections.abc import Callable
 

@@ -13,6 +13,7 @@ from reformulations.encodings.sos1 import SOS1
 from reformulations.model import Model
 
 ENCODINGS: dict[str, Encoding] = {encoding.name: encoding for encoding in (BIG_M, SOS1, INDICATOR, BRANCH)}
+BUILT_IN = tuple(ENCODINGS)
 
 
 def assign(pairs: Pairs, encodings: Sequence[Encoding]) -> Indices:

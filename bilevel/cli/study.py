@@ -1,0 +1,120 @@
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from bilevel.cli import INTERRUPTED, flags
+from bilevel.cli.progress import say
+from bilevel.errors import InputError, SolveError
+from bilevel.records import show
+from bilevel.reports.text import counted, printable
+from bilevel.study.design import Family, Grid, Study, default_grids, read_study
+from bilevel.study.run import Run
+
+_MOST_IN_RANGE = 100_000
+
+
+def _several(flag: str, metavar: str, text: str, convert: Callable[[str], list[Any]] = lambda word: [word]) -> Any:
+    """A flag that may be repeated, and takes values joined by commas."""
+
+    def split(_context: click.Context, _parameter: click.Parameter, values: tuple[str, ...]) -> list[Any]:
+        converted = []
+        for word in (word.strip() for value in values for word in value.split(",")):
+            try:
+                converted += convert(word)
+            except ValueError:
+                raise click.BadParameter(f"got {show(word)}; give {metavar}, joined by commas") from None
+        return converted
+
+    return click.option(flag, multiple=True, metavar=metavar, callback=split, help=text)
+
+
+def _numbers(word: str) -> list[float]:
+    return [float(word)]
+
+
+def _whole_numbers(word: str) -> list[int]:
+    ends = re.fullmatch(r"(\d+)-(\d+)", word)
+    first, last = map(int, ends.groups() if ends else (word, word))
+    if not 0 <= last - first < _MOST_IN_RANGE:
+        raise ValueError(word)
+    return list(range(first, last + 1))
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, type=flags.PATH)
+@click.option("--output", required=True, type=flags.PATH, metavar="DIR", help="The folder of the runs and the results.")
+@_several("--markets", "NUMBERS", "Generate instances with this many markets.", _whole_numbers)
+@_several("--seeds", "NUMBERS", "Their seeds, such as 0-9.  [default: 0]", _whole_numbers)
+@_several("--method", "NAMES", "kkt, decomposition, enumeration, auto.  [default: kkt]")
+@_several("--solver", "NAMES", "highs, scip, gurobi, auto.  [default: highs]")
+@_several("--complementarity", "NAMES", "big-m, sos1, indicator, branch, or a plugin's.")
+@_several("--objective", "NAMES", "strongest, convex, bilinear.")
+@_several("--weight", "NUMBERS", "Weights λ, beside those of --objective.", _numbers)
+@_several("--bounds", "NAMES", "tightened, proven.")
+@_several("--big-m", "NUMBERS", "Constants, beside the sources in --bounds.", _numbers)
+@_several("--expansion", "NAMES", "transitions, paper.")
+@_several("--without", "NAMES", "Strengthenings to switch off: none, each, or names joined by +.")
+@_several("--cuts", "NAMES", "A plugin's cuts to add: none, or names joined by +.")
+@click.option("--plugin", "plugins", multiple=True, metavar="FILE.py|MODULE", help="Registers encodings and cuts.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For each run.  [default: 10]")
+@click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]")
+@click.option("--threads", type=int, help="For each run.  [default: 1]")
+@click.option("--jobs", type=int, help="Runs at once on this machine.  [default: cores / threads]")
+@click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+def command(files: tuple[Path, ...], output: Path, jobs: int | None, scheduler: str | None, **chosen: Any) -> None:
+    """Compare formulations on problem files, or run the study in a .toml FILE.
+
+    Each choice takes several values, joined by commas, and every combination runs. With none, the choices vary one
+    at a time. The same command resumes a study that was stopped.
+    """
+    from bilevel.reports.terminal import terminal_width
+    from bilevel.study.conduct import conduct
+    from bilevel.study.terminal import outcome_text
+
+    study = _study(files, {name: value for name, value in chosen.items() if value not in (None, [], ())})
+    outcome = conduct(study, output, jobs, scheduler, _show_progress)
+    click.echo(outcome_text(outcome, terminal_width()))
+    if outcome.interrupted:
+        say(f"Interrupted, with {counted(len(outcome.rows), 'run')} kept. The same command resumes the study.")
+        raise SystemExit(INTERRUPTED)
+    click.echo(f"\n{counted(len(outcome.rows), 'run')}, with tables and plots, in {printable(str(output))}")
+    if not any(row.run.is_solved or row.run.objective is not None for row in outcome.rows):
+        raise SolveError("no run gave a verified answer; runs.csv has the reasons")
+
+
+def _study(files: tuple[Path, ...], chosen: dict[str, Any]) -> Study:
+    """Files and families add to those of a TOML file. A choice replaces that choice in each of its grids."""
+    designs = [file for file in files if file.suffix.lower() == ".toml"]
+    if len(designs) > 1:
+        raise InputError(f"is a second study after {designs[0]}; run one at a time", source=str(designs[1]))
+    study = read_study(designs[0]) if designs else Study()
+
+    def of(record: Any) -> dict[str, Any]:
+        return {name: value for name, value in chosen.items() if name in record.model_fields}
+
+    if "seeds" in chosen and "markets" not in chosen:
+        raise InputError("--seeds is for generated instances; add --markets")
+    axes = of(Grid)
+    Grid(**axes)  # A mistake is named by its flag, not by its place in some grid.
+    grids = study.grids or (default_grids() if axes.keys() <= {"solver"} else (Grid(name="Choices"),))
+    return study.replace(
+        **of(Study)
+        | {
+            "instances": [*study.instances, *(str(file) for file in files if file not in designs)],
+            "families": [*study.families, *([Family(**of(Family))] if of(Family) else [])],
+            "plugins": [*study.plugins, *chosen.get("plugins", ())],
+            "grids": [grid.replace(**axes) for grid in grids],
+        }
+    )
+
+
+def _show_progress(done: int, total: int, ended: tuple[str, Run] | None) -> None:
+    from bilevel.study.terminal import run_line
+
+    if ended:
+        say(f"[{done}/{total}] {run_line(*ended)}")
+    else:
+        say(f"{counted(total, 'run')}{f', {done:,} of them already saved' if done else ''}.")

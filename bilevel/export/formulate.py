@@ -1,0 +1,25 @@
+"""The combined model of either kind of problem, built but not solved."""
+
+from bilevel.errors import InputError, UnsupportedError
+from bilevel.exact.formulation import Formulation
+from bilevel.formats.problems import Problem
+from bilevel.general.formulate import formulate_general
+from bilevel.general.problem import GeneralProblem
+from bilevel.general.program import general_program
+from bilevel.location.combined import CombinedModel
+from bilevel.location.problem import LocationProblem
+from bilevel.location.solve import checked_horizon
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+
+
+def formulate(problem: Problem, options: Options, monitor: Monitor) -> Formulation:
+    if options.method not in ("auto", "kkt"):
+        raise UnsupportedError(f"--method {options.method} builds no single model; use --method kkt")
+    if options.behaviour != "stackelberg":
+        raise UnsupportedError(f"--behaviour {options.behaviour} builds no single model; use --behaviour stackelberg")
+    if isinstance(problem, LocationProblem):
+        return CombinedModel(checked_horizon(problem, options), options).formulation
+    if isinstance(problem, GeneralProblem):
+        return formulate_general(general_program(problem), options, monitor)
+    raise InputError(f"a {type(problem).__name__} is not a problem; read a file with bilevel.load first")

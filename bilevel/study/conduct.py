@@ -1,0 +1,69 @@
+"""Carries a study out: reuses the runs that are saved, performs the rest, and writes the tables and plots."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from bilevel.errors import InputError
+from bilevel.options import Options
+from bilevel.study import report
+from bilevel.study.design import Study
+from bilevel.study.findings import Row, judged
+from bilevel.study.pools import DaskPool, LocalPool, Pool
+from bilevel.study.run import Run
+from bilevel.study.schedule import Schedule
+from bilevel.study.store import opened
+from bilevel.study.summary import Line, rows_by_setting, summarise
+
+# The runs done, the runs in all, and the one that has just ended with its instance's name; at the start, none.
+Listener = Callable[[int, int, tuple[str, Run] | None], None]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    rows: list[Row]
+    summaries: list[list[Line]]
+    interrupted: bool
+
+
+def conduct(
+    study: Study, output: Path, jobs: int | None = None, scheduler: str | None = None, listener: Listener | None = None
+) -> Outcome:
+    """After Ctrl-C the tables hold the runs that had ended."""
+    tell, schedule = listener or (lambda *_: None), Schedule(study)
+    with closing(_pool(study, jobs, scheduler)) as pool, opened(output, report.FILES) as store:
+        job_of = schedule.jobs(pool.versions())
+        names = {job.key: instance.name for (instance, _), job in job_of.items()}
+        runs = {key: run for key in names if (run := store.saved(key))}
+        missing = {job.key: job for job in job_of.values() if job.key not in runs}
+        report.clear(output)
+        tell(len(runs), len(names), None)
+        interrupted = False
+        try:
+            for run in pool.runs(list(missing.values())):
+                store.save(run)
+                runs[run.key] = run
+                tell(len(runs), len(names), (names[run.key], run))
+        except KeyboardInterrupt:
+            interrupted = True
+        pool.close()
+
+        rows = judged({cell: runs[job.key] for cell, job in job_of.items() if job.key in runs})
+        grids = [(comparison.name, rows_by_setting(comparison, rows)) for comparison in schedule.comparisons]
+        outcome = Outcome(list(rows.values()), [summarise(*grid) for grid in grids], interrupted)
+        if rows:
+            report.write_tables(output, outcome.rows, outcome.summaries)
+        if not interrupted:
+            report.write_plots(output, outcome.rows, grids)
+    return outcome
+
+
+def _pool(study: Study, jobs: int | None, scheduler: str | None) -> Pool:
+    if scheduler is not None:
+        if jobs is not None:
+            raise InputError("with --scheduler the Dask workers decide how many runs go at once; leave out --jobs")
+        return DaskPool(scheduler)
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: got {jobs}; give 1 or more")
+    return LocalPool(jobs or max(1, Options().cores // study.threads))

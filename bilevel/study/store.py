@@ -1,0 +1,63 @@
+"""A study's folder: one file for each run, and a lock that keeps a second study out."""
+
+import os
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from bilevel.errors import InputError
+from bilevel.formats.json_file import read_json, write_json
+from bilevel.study.run import Run
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+
+    def saved(self, key: str) -> Run | None:
+        """None unless the file is whole, in this format, and need not be tried again."""
+        try:
+            run = Run.from_dict(read_json(self._folder / f"{key}.json"))
+        except InputError:
+            return None
+        return run if run.key == key and run.is_final else None
+
+    def save(self, run: Run) -> None:
+        write_json(self._folder / f"{run.key}.json", run.to_dict())
+
+
+@contextmanager
+def opened(output: Path, report_files: Sequence[str]) -> Iterator[Store]:
+    """The system releases the lock when the process ends, so a killed study leaves none behind."""
+    folder = output / "runs"
+    if not folder.is_dir() and (foreign := [name for name in report_files if (output / name).exists()]):
+        raise InputError(f"holds a {foreign[0]} that no study wrote; choose another folder", source=str(output))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = os.open(folder / ".lock", os.O_CREAT | os.O_RDWR, 0o666)
+    except OSError as error:
+        raise InputError(f"cannot hold a study: {error.strerror}; name a folder", source=str(output)) from None
+    try:
+        if not _acquire(lock):
+            raise InputError("another study is writing there; wait, or choose another folder", source=str(output))
+        yield Store(folder)
+    finally:
+        os.close(lock)
+
+
+def _acquire(descriptor: int) -> bool:
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # Some cluster file systems have no locks. Every file is replaced whole, so none can be corrupted.
+    return True

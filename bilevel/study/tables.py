@@ -1,0 +1,68 @@
+"""A study's tables as cells of text, for the terminal and for LaTeX alike."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bilevel.reports.text import number
+from bilevel.study.findings import Row
+from bilevel.study.settings import label
+from bilevel.study.summary import NODES_SHIFT, SECONDS_SHIFT, Line
+
+LEGEND = (
+    f"Time and nodes are geometric means, shifted by {SECONDS_SHIFT:g} s and {NODES_SHIFT:g} nodes. An unsolved run "
+    "counts as the time limit, and nodes count where every setting solved. Ratio is the time over that of the first "
+    "line with the same solver. Short counts the runs that ended below the best point, with their mean and worst loss."
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+
+
+def summary_table(lines: Sequence[Line]) -> Table:
+    """Without the columns that are empty in every line."""
+    columns: dict[str, list[str]] = {
+        "Setting": [line.setting for line in lines],
+        "Solved": [f"{line.solved}/{line.runs}" if line.runs else "" for line in lines],
+        "Unsupported": [str(line.unsupported or "") for line in lines],
+        "Time (s)": [_shown(line.seconds, "{:.2f}".format) for line in lines],
+        "Ratio": [_shown(line.time_ratio, "{:.2f}".format) for line in lines],
+        "Nodes": [_shown(line.nodes, "{:,.0f}".format) for line in lines],
+        "Root gap": [_shown(line.root_gap, _percent) for line in lines],
+        "Decided": [_shown(line.pairs_decided, "{:.0%}".format) for line in lines],
+        "Short": ["" if line.short is None else f"{line.short}/{line.runs}" for line in lines],
+        "Mean": [_shown(line.mean_shortfall, _percent) for line in lines],
+        "Worst": [_shown(line.worst_shortfall, _percent) for line in lines],
+    }
+    columns = {head: [cell or "-" for cell in cells] for head, cells in columns.items() if any(cells)}
+    return Table(lines[0].grid, list(columns), list(zip(*columns.values(), strict=True)))
+
+
+def runs_table(rows: Sequence[Row]) -> Table:
+    cells = [
+        [
+            row.instance.name,
+            label(row.run.options),
+            row.run.status,
+            _shown(row.run.objective, number) or "-",
+            _shown(row.root_gap, _percent) or "-",
+            _shown(row.statistic("nodes"), "{:,.0f}".format) or "-",
+            _shown(row.run.seconds, "{:.2f}".format) or "-",
+        ]
+        for row in rows
+    ]
+    return Table("Runs", ["Instance", "Setting", "Status", "Objective", "Root gap", "Nodes", "Time (s)"], cells, 3)
+
+
+def _shown(value: Any, written: Callable[[Any], str]) -> str:
+    return "" if value is None else written(value)
+
+
+def _percent(share: float) -> str:
+    """Below the precision of a root bound, a share is rounding error."""
+    return f"{number(100 * share, 3)}%" if abs(share) > 1e-7 else "0%"

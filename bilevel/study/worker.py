@@ -1,0 +1,91 @@
+"""The process of one run. It reads a job from standard input, and writes each state of the run as a line."""
+
+import importlib
+import json
+import logging
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+
+import bilevel
+from bilevel.backends import SOLVERS
+from bilevel.backends.protocol import UnavailableError
+from bilevel.errors import BilevelError, InputError, UnsupportedError
+from bilevel.formats.problems import Problem
+from bilevel.general.problem import GeneralProblem
+from bilevel.location.problem import LocationProblem
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from bilevel.study.machine import hardware, peak_megabytes
+from bilevel.study.process import root_seconds
+from bilevel.study.root import root_bound
+from bilevel.study.run import Job, Run
+
+# What a solve would otherwise import on the clock.
+_SOLVING = ("general.solve", "location.exact", "location.decomposition", "location.enumeration", "exact.solve")
+
+
+def perform(job: Job) -> Iterator[Run]:
+    """The run, and then the run with its root bound. That comes last, to leave the time and the memory alone."""
+    options, machine = job.options, hardware()
+    try:
+        for plugin in job.plugins:
+            plugin.load()
+        document = json.loads(job.problem)
+        kind = LocationProblem if document["format"].startswith("snc-location") else GeneralProblem
+        problem: Problem = kind.from_dict(document)
+        _import_ahead(options)
+        result = bilevel.solve(problem, **dict(options))
+    except UnsupportedError as error:
+        yield job.ended("unsupported", str(error), hardware=machine, is_final=not isinstance(error, UnavailableError))
+        return
+    except BilevelError as error:
+        yield job.ended("failed", str(error), hardware=machine, is_final=isinstance(error, InputError))
+        return
+    statistics = dict(result.statistics)
+    run = job.ended(
+        result.status,
+        " ".join(result.notes),
+        **{
+            name: getattr(result, name) for name in ("method", "solver", "objective", "bound", "gap", "seconds", "plan")
+        },
+        root_bound=statistics.pop("root_bound", None),
+        statistics=statistics,
+        peak_megabytes=peak_megabytes(),
+        hardware=machine,
+    )
+    yield run
+    if run.method == "kkt":
+        yield run.replace(root_bound=root_bound(problem, options, Monitor(root_seconds(options))))
+
+
+def _import_ahead(options: Options) -> None:
+    for name in _SOLVING:
+        importlib.import_module(f"bilevel.{name}")
+    for solver in SOLVERS.values():
+        if solver.name == options.solver or (options.solver == "auto" and options.method in ("auto", "kkt")):
+            with suppress(UnavailableError):
+                solver.load()
+
+
+def _end_with_parent() -> None:
+    """Standard input closes when the study ends, however it ends."""
+    os.read(0, 1)
+    os._exit(1)
+
+
+def main() -> None:
+    results = os.fdopen(os.dup(1), "w", encoding="utf-8")
+    os.dup2(2, 1)  # Whatever a plugin or a solver prints must stay out of the results.
+    logging.getLogger("bilevel").disabled = True  # The notes are in the result.
+    job = Job.from_dict(json.loads(sys.stdin.buffer.readline()))
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    for run in perform(job):
+        print(json.dumps(run.to_dict()), file=results, flush=True)
+    os._exit(0)  # Unloading the libraries would take as long as a small solve.
+
+
+if __name__ == "__main__":
+    main()
