@@ -8,6 +8,7 @@ import click
 import bilevel
 from bilevel.cli import INTERRUPTED, flags
 from bilevel.cli.delivery import check_report_path, deliver, print_json
+from bilevel.cli.plugins import extensions
 from bilevel.cli.progress import say, showing_progress
 from bilevel.formats.problems import Problem
 from bilevel.formats.results import check_result_path
@@ -17,6 +18,7 @@ from bilevel.reports.text import printable
 @click.command()
 @flags.problem_file
 @flags.formulation
+@extensions
 @flags.entrant
 @flags.limits
 @flags.as_json

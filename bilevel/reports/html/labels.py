@@ -1,9 +1,10 @@
 """Puts names beside their places so that none covers another name or a symbol."""
 
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from bilevel.reports.html.shapes import Points
 from bilevel.reports.text import printable
 
 _LONGEST = 28
@@ -39,6 +40,10 @@ class Box:
             and self.top <= other.top <= other.bottom <= self.bottom
         )
 
+    def count(self, points: Points) -> int:
+        x, y = points.real, points.imag
+        return int(((self.left < x) & (x < self.right) & (self.top < y) & (y < self.bottom)).sum())
+
     def nearest(self, point: complex) -> complex:
         return complex(min(max(point.real, self.left), self.right), min(max(point.imag, self.top), self.bottom))
 
@@ -48,47 +53,51 @@ class Label:
     """`pointer` is a line to the place, for a label that had to stand off."""
 
     text: str
+    box: Box
     at: complex
     anchor: str
     pointer: tuple[complex, complex] | None
 
 
-def place_labels(symbols: Mapping[str, list[Box]], frame: Box, size: float) -> dict[str, Label]:
-    """Each name goes around the first box of its symbols, or is left out if there is no room.
+def place_labels(symbols: Mapping[str, list[Box]], busy: Points, frame: Box, size: float) -> dict[str, Label]:
+    """Each name goes around the first box of its symbols, over as few `busy` points as may be.
 
-    Earlier names choose first. Those that were left out, or had to stand off, go first in the next attempt.
+    Earlier names choose first, and one that finds no room is left out. Those that were left out, or had to stand
+    off, go first in the next attempt.
     """
     order, attempts = list(symbols), []
     for _ in range(_ATTEMPTS if len(order) <= _MOST_RETRIED else 1):
-        labels = _attempt(order, symbols, frame, size)
+        taken, labels = [box for boxes in symbols.values() for box in boxes], {}
+        for name in order:
+            if found := _label(name, symbols[name][0], taken, busy, frame, size):
+                labels[name] = found
+                taken.append(found.box)
         trouble = {name: 100 if name not in labels else bool(labels[name].pointer) for name in order}
         attempts.append((sum(trouble.values()), labels))
+        if not any(trouble.values()):
+            break
         order.sort(key=trouble.__getitem__, reverse=True)
     return min(attempts, key=lambda attempt: attempt[0])[1]
 
 
-def _attempt(order: list[str], symbols: Mapping[str, list[Box]], frame: Box, size: float) -> dict[str, Label]:
-    taken = [box for boxes in symbols.values() for box in boxes]
-    labels = {}
-    for name in order:
-        own, text = symbols[name][0], printable(name)
-        text = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
-        for box, side, distance in _candidates(own, size * sum(map(_width, text)) + 2, 1.2 * size):
-            if frame.holds(box) and not any(map(box.meets, taken)):
-                taken.append(box)
-                x, anchor = {1: (box.left, "start"), 0: (box.centre.real, "middle"), -1: (box.right, "end")}[side]
-                pointer = (own.nearest(box.centre), box.nearest(own.centre)) if distance > _DISTANCES[0] else None
-                labels[name] = Label(text, complex(x, box.bottom - 0.27 * size), anchor, pointer)
-                break
-    return labels
-
-
-def _candidates(own: Box, width: float, height: float) -> Iterator[tuple[Box, int, float]]:
+def _label(name: str, own: Box, taken: list[Box], busy: Points, frame: Box, size: float) -> Label | None:
+    text = printable(name)
+    text = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
+    width, height = size * sum(map(_width, text)) + 2, 1.2 * size
     reach_x, reach_y = (own.right - own.left + width) / 2, (own.bottom - own.top + height) / 2
     for distance in _DISTANCES:
-        for across, down in _DIRECTIONS:
+        free = []
+        for rank, (across, down) in enumerate(_DIRECTIONS):
             offset = complex(across * (reach_x + distance), down * (reach_y + distance))
-            yield Box.around(own.centre + offset, width, height), across, distance
+            box = Box.around(own.centre + offset, width, height)
+            if frame.holds(box) and not any(map(box.meets, taken)):
+                free.append((bool(across and down), box.count(busy), rank, across, box))
+        if free:
+            *_, side, box = min(free)
+            x, anchor = {1: (box.left, "start"), 0: (box.centre.real, "middle"), -1: (box.right, "end")}[side]
+            pointer = (own.nearest(box.centre), box.nearest(own.centre)) if distance > _DISTANCES[0] else None
+            return Label(text, box, complex(x, box.bottom - 0.27 * size), anchor, pointer)
+    return None
 
 
 def _width(character: str) -> float:

@@ -14,8 +14,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 from bilevel.location.network import points
 from bilevel.location.numbers import at
 from bilevel.location.problem import LocationProblem
-
-Points = NDArray[np.complex128]
+from bilevel.reports.html.shapes import Points
 
 _MOST_IN_A_RING = 8
 _MOST_ARRANGED = 300  # The arrangement takes time cubic in this.

@@ -16,7 +16,7 @@ from bilevel.reports.html.layout import Layout, lay_out, places_of, spread
 from bilevel.reports.plan import Step, steps_of
 from bilevel.result import PeriodResult, Shipment
 
-_WIDTH, _TALLEST, _MARGIN = 840.0, 700.0, 58.0
+_WIDTH = 840.0
 _SMALLEST_MARKET = 3.5
 _MOST_FLOWS = 80
 _FAINTEST_FLOW = 0.02  # of the largest
@@ -97,6 +97,8 @@ class _Cartographer:
     def __init__(self, problem: LocationProblem, plan: NamedPlan, periods: Sequence[PeriodResult]) -> None:
         self._problem, self._plan, self._periods = problem, plan, periods
         self._steps, self._places = steps_of(problem, plan), places_of(problem)
+        sites = [step.site for step in self._steps]
+        self._steps.sort(key=lambda step: sites.index(step.site))  # An expansion keeps its place in the list.
         self._zoom = min(1.6, max(0.45, math.sqrt(20 / len(self._places))))
         self._sales = [sales(period) for period in periods]
         self._most_sold = max((sold for each in self._sales for sold in each.values()), default=0.0)
@@ -115,7 +117,11 @@ class _Cartographer:
             boxes[symbol.node].append(Box.around(symbol.at, symbol.size + 2, symbol.size + 2))
         by_rank = sorted(boxes, key=lambda node: (node not in self._plan, -len(boxes[node]), -self._radii[node]))
         font_size = min(15.0, max(10.5, 13 * self._zoom**0.3))
-        labels = place_labels({node: boxes[node] for node in by_rank}, Box(0, 0, _WIDTH, self._height), font_size)
+        frames = [self._frame(t) for t in range(len(self._periods))]
+        lanes = {(f.firm, f.shipment.origin, f.shipment.destination) for frame in frames for f in frame.own.drawn}
+        courses = [shapes.course(self._symbols[firm, origin].at, self._at[market]) for firm, origin, market in lanes]
+        busy = np.concatenate([np.empty(0, complex), *courses])
+        labels = place_labels({node: boxes[node] for node in by_rank}, busy, Box(0, 0, _WIDTH, self._height), font_size)
         ends = [(self._at.get(link.origin), self._at.get(link.destination)) for link in self._problem.links]
         return Atlas(
             self._layout,
@@ -126,7 +132,7 @@ class _Cartographer:
             list(self._symbols.values()),
             labels,
             len(boxes) - len(labels),
-            [self._frame(t) for t in range(len(self._periods))],
+            frames,
         )
 
     def _radius(self, sold: float) -> float:
@@ -199,7 +205,7 @@ def _fitted(layout: Layout) -> tuple[float, dict[str, complex]]:
     """The height of the map, and the points on it. On a page, y runs downwards."""
     points = np.array(list(layout.points.values())).conj()
     points -= complex(points.real.min() + points.real.max(), points.imag.min() + points.imag.max()) / 2
-    margin, tallest = (1.5 * _MARGIN, 440.0) if len(points) < 10 else (_MARGIN, _TALLEST)
+    margin, tallest = (87.0, 440.0) if len(points) < 10 else (58.0, 700.0) if len(points) < 40 else (50.0, 840.0)
     across, down = np.ptp(points.real), np.ptp(points.imag)
     extent = max(across / (_WIDTH - 2 * margin), down / (tallest - 2 * margin)) or 1.0
     height = float(round(max(320.0, down / extent + 2 * margin)))

@@ -16,7 +16,7 @@ from bilevel.reports import proof, text
 from bilevel.reports.html.effects import effects_of
 from bilevel.reports.html.maps import atlas_of
 from bilevel.reports.html.timeline import timeline_of
-from bilevel.reports.plan import decision, site_name
+from bilevel.reports.plan import decision, site_name, steps_of
 from bilevel.reports.values import owners
 from bilevel.result import PeriodResult, Result
 
@@ -36,7 +36,7 @@ def comparison_page(problem: LocationProblem, comparison: Comparison) -> str:
         comparison=comparison,
         titles=TITLES,
         profit=text.alike(profits, 5),
-        largest_profit=max(map(abs, profits), default=0.0),
+        largest_profit=max(profits, default=0.0),
         **_sections(problem, comparison.exact, comparison.before_entry),
     )
 
@@ -62,7 +62,7 @@ def _render(template: str, problem: Problem, result: Result | None, **content: A
     )
     formats = (text.number, text.percent, text.signed_percent, text.counted, text.listed, site_name)
     environment.filters |= {each.__name__: each for each in formats}
-    environment.globals |= {"decision": decision, "verdict": proof.verdict, "facts": proof.facts}
+    environment.globals |= {"decision": decision, "steps_of": steps_of, "verdict": proof.verdict, "facts": proof.facts}
     return environment.get_template(template).render(
         problem=problem, result=result, version=version("snc-bilevel"), **content
     )
