@@ -1,0 +1,169 @@
+import pytest
+
+import bilevel
+from bilevel.formats.mps import read_mps
+
+# The follower takes y = min(x + 1, 6 - x). The leader's -x - 3y is least at x = 2.5, y = 3.5.
+MPS = """\
+NAME          tent
+ROWS
+ N  cost
+ L  budget
+ L  rising
+ L  falling
+COLUMNS
+    x         cost      -1             budget    1
+    x         rising    -1             falling   1
+    y         cost      -3             rising    1
+    y         falling   1
+RHS
+    rhs       budget    4              rising    1
+    rhs       falling   6
+BOUNDS
+ UP bnd       y         9
+ENDATA
+"""
+BY_POSITION = "N 1\nM 2\nLC 1\nLR 1\nLR 2\nLO 1\nOS -1\n"
+BY_NAME = "@NUMVARS\n1\n@NUMCONSTRS\n2\n@VARSBEGIN\ny 1\n@VARSEND\n@CONSTRSBEGIN\nrising\nfalling\n@CONSTRSEND\n"
+BY_NAME += "@OBJSENSE\nMAX\n@NAME\ntent\n@MPS\ntent.mps\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(mps=MPS, aux=BY_POSITION, encoding="utf-8"):
+        (tmp_path / "tent.mps").write_text(mps, encoding=encoding)
+        (tmp_path / "tent.aux").write_text(aux, encoding=encoding)
+        return bilevel.load(tmp_path / "tent.mps")
+
+    return load
+
+
+def edited(old, new, text=MPS):
+    assert old in text
+    return text.replace(old, new)
+
+
+def test_the_optimum(load):
+    result = bilevel.solve(load(), solver="highs")
+    assert (result.objective, result.values) == (pytest.approx(-13), pytest.approx({"x": 2.5, "y": 3.5}))
+
+
+@pytest.mark.parametrize(
+    "aux",
+    [
+        BY_NAME,
+        BY_NAME.replace("CONSTRS", "CONSTS"),
+        BY_NAME.replace("CONSTRS", "CONSTR"),
+        "N 1 M 2 LC y LR rising LR falling LO 1.0 OS -1",
+        "N 1\r\nM 2\r\nOS -1\r\n@VARSBEGIN\r\ny\t1\r\n@CONSTSBEGIN\r\nrising\r\nfalling",
+    ],
+)
+def test_the_dialects_agree(load, aux):
+    assert load(aux=aux) == load()
+
+
+@pytest.mark.parametrize(
+    ("mps", "aux"),
+    [
+        (edited(" L  budget", " N  spare\n L  budget"), "N 1 M 3 LC 1 LR 0 LR 2 LR 3 LO 1 OS -1"),
+        (edited(" L  budget", " L  spare\n L  budget").replace("BOUNDS", " rhs spare 1e30\nBOUNDS"),
+         "N 1 M 2 LC 1 LR 2 LR 3 LO 1 OS -1"),
+        (edited("ROWS\n", "OBJNAME\n cost\nROWS\n N  spare\n"), "N 1 M 2 LC 1 LR 2 LR 3 LO 1 OS -1"),
+        (edited(" N  cost\n", "").replace("COLUMNS", " N  cost\nCOLUMNS"), BY_POSITION),
+        ("* a comment\n" + MPS.lower().replace("    rhs ", " "), BY_POSITION),
+    ],
+    ids=["extra N row", "infinite side", "OBJNAME", "objective last", "lower case and no set names"],
+)  # fmt: skip
+def test_other_ways_to_write_the_same_problem(load, mps, aux):
+    assert load(mps, aux) == load()
+
+
+def test_files_saved_as_utf16(load):
+    assert load(encoding="utf-16") == load()
+
+
+@pytest.mark.parametrize("name", ["RHS", "MAX", "OS", "é", "a b"])
+def test_names_stay_names(load, name):
+    aux = BY_POSITION if " " in name else edited("y 1", f"{name} 1", BY_NAME)
+    assert load(edited("y        ", f"{name:9}"), aux).followers[0].variables == (name,)
+
+
+@pytest.mark.parametrize("sense", ["OBJSENSE\n    MAX", "OBJSENSE MAXIMIZE", "OBJSENSE\nMAX"])
+def test_the_leaders_sense(load, sense):
+    assert load(edited("ROWS", f"{sense}\nROWS")).leader.sense == "max"
+
+
+def test_constant_ranges_and_bounds(load):
+    problem = load(edited("BOUNDS", " rhs cost 7\nRANGES\n rng rising 3\nBOUNDS\n UI bnd x -2"))
+    rising, x = problem.followers[0].constraints[0], problem.variables["x"]
+    assert (problem.leader.objective.constant, rising.lb, rising.ub) == (-7, -2, 1)
+    assert (x.lb, x.ub, x.type) == (None, -2, "integer")
+
+
+@pytest.mark.parametrize("section", ["QUADOBJ\n x x 4\n x y 3", "QMATRIX\n x x 4\n x y 3\n y x 3"])
+def test_a_quadratic_objective_is_half_the_matrix(load, section):
+    quadratic = load(edited("ENDATA", f"{section}\nENDATA")).leader.objective.quadratic
+    assert quadratic == (("x", "x", 2), ("x", "y", 3))
+
+
+def test_an_lp_file_named_by_the_aux_file(load, tmp_path):
+    expected = load(aux=edited("@MPS\ntent.mps", "@LP\nmodel.lp", BY_NAME))
+    (tmp_path / "tent.mps").unlink()
+    rows = "budget: x <= 4\nrising: - x + y <= 1\nfalling: x + y <= 6"
+    (tmp_path / "model.lp").write_text(f"min\ncost: - x - 3 y\nst\n{rows}\nbounds\ny <= 9\nend\n")
+    assert read_mps(tmp_path / "tent.aux") == bilevel.load(tmp_path / "tent.mps") == expected
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("y         falling   1", "y faling 1", 'line 11: the row "faling" is not declared; did you mean "falling"'),
+        ("y         falling   1", "y falling 1 budget", "line 11: .*then its value"),
+        ("y         falling   1", "y falling 1,5", 'line 11: got "1,5"'),
+        ("y         falling   1", "y falling 1e-14", "HiGHS cannot read"),
+        ("y         falling   1", "y rising 2", 'Column "y" has duplicate'),
+        ("y         falling   1", "y falling 1\n x falling 1", "same name"),
+        ("rhs       falling", "other falling", "second set"),
+        ("bnd       y", "bnd z", 'the column "z" is not declared'),
+        (" UP bnd", " SC bnd", '"SC" are not read'),
+        (" L  budget", " L  budget\n G  budget", "declared twice"),
+        ("ROWS", "OBJSENSE\n up\nROWS", "give MIN or MAX"),
+        ("ENDATA", "SOS\n S1 SOS s 1\nENDATA", "SOS is not read"),
+        ("ENDATA", "QSECTION budget\n x x 1\nENDATA", "only the objective"),
+        ("ENDATA", "QUADOBJ\n x y 1\n y x 1\nENDATA", "product twice"),
+        ("ENDATA", "", "cut short"),
+    ],
+)
+def test_faults_in_the_mps_file(load, old, new, complaint):
+    with pytest.raises(bilevel.InputError, match=rf"tent\.mps: .*{complaint}"):
+        load(edited(old, new))
+
+
+@pytest.mark.parametrize(
+    ("aux", "complaint"),
+    [
+        (BY_POSITION + "IC 1\nIB 3", "line 8: IC marks an interdiction"),
+        (BY_NAME + "IB 3", "interdiction"),
+        (edited("N 1", "N 2", BY_POSITION), "2 columns, but the file lists 1"),
+        (edited("falling\n", "", BY_NAME), "2 rows, but the file lists 1"),
+        (edited("LO 1\n", "", BY_POSITION), "one LO for each LC"),
+        (edited("LR 2", "LR 3", BY_POSITION), "no row 3; count from 0 to 2"),
+        (edited("LR 2", "LR -1", BY_POSITION), "no row -1"),
+        (edited("LR 2", "LR 1", BY_POSITION), "listed twice"),
+        (edited("OS -1", "OS 0", BY_POSITION), "sense"),
+        (edited("LO 1", "LO nan", BY_POSITION), "give a number"),
+        (edited("y 1", "z 1", BY_NAME), 'no column "z"'),
+        (edited("y 1", "y", BY_NAME), "no coefficient"),
+        (BY_POSITION + "UB 3", '"UB" is not a key'),
+        ("", "is missing"),
+    ],
+)
+def test_faults_in_the_aux_file(load, aux, complaint):
+    with pytest.raises(bilevel.InputError, match=rf"tent\.aux: .*{complaint}"):
+        load(aux=aux)
+
+
+def test_a_missing_aux_file(tmp_path):
+    (tmp_path / "alone.mps").write_text(MPS)
+    with pytest.raises(bilevel.InputError, match=r"alone\.aux is missing"):
+        bilevel.load(tmp_path / "alone.mps")
