@@ -8,6 +8,7 @@ from bilevel.location.numbers import at
 from bilevel.location.problem import LocationProblem, Option
 from bilevel.options import NamedPlan
 from bilevel.reports.text import counted, listed
+from bilevel.result import Result
 
 _MOST_NAMED = 6
 
@@ -65,6 +66,14 @@ def decision(problem: LocationProblem, plan: NamedPlan) -> str:
         clauses.append(f"{action} {listed(phrases)}")
     sentence = "; ".join(clauses)
     return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def headline(problem: LocationProblem, result: Result) -> str:
+    """The decision, which must not read as advice when a search stopped short of a proof."""
+    sentence = decision(problem, result.plan or {})
+    if result.status == "optimal" or result.behaviour == "price-taker":
+        return sentence
+    return f"Best plan found, not proven. {sentence}"
 
 
 def site_name(node: str) -> str:

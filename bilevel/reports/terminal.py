@@ -13,7 +13,7 @@ from bilevel.location.problem import LocationProblem
 from bilevel.options import NamedPlan
 from bilevel.reports import proof
 from bilevel.reports.columns import captioned, paragraph, table
-from bilevel.reports.plan import decision, steps_of
+from bilevel.reports.plan import headline, steps_of
 from bilevel.reports.text import alike, counted, number
 from bilevel.reports.values import owners
 from bilevel.result import PeriodResult, Result
@@ -35,7 +35,7 @@ def result_text(problem: Problem, result: Result, width: int) -> str:
     if isinstance(problem, GeneralProblem):
         parts += _values(problem, result.values, width) if result.values else []
     elif result.plan is not None and result.periods is not None:
-        parts += _plan(problem, result.plan, width)
+        parts += [paragraph(headline(problem, result), width), *_plan(problem, result.plan, width)]
         parts += [_profits(problem, result.periods, width), *_prices(result.periods, width)]
     colour = "green" if result.status == "optimal" else "yellow"
     parts += [click.style(paragraph(proof.verdict(result), width), fg=colour), captioned(proof.facts(result), width)]
@@ -43,7 +43,6 @@ def result_text(problem: Problem, result: Result, width: int) -> str:
 
 
 def _plan(problem: LocationProblem, plan: NamedPlan, width: int) -> Iterator[str]:
-    yield paragraph(decision(problem, plan), width)
     if steps := steps_of(problem, plan):
         capacity, cost = alike(step.capacity for step in steps), alike(step.fixed_cost for step in steps)
         rows = [

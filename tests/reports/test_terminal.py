@@ -74,6 +74,7 @@ def test_a_status_without_a_point_shows_no_figures(problem, status):
         ({"status": "feasible", "bound": 7942.0, "gap": 0.1}, "not proven best; another may be up to 10% better"),
         ({"status": "feasible", "bound": None, "gap": None}, "there is no bound"),
         ({"status": "feasible", "objective": 0.0, "bound": 50.0, "gap": None}, "up to 50 better"),
+        ({"status": "feasible", "plan": {}}, "Best plan found, not proven. Stay out"),
         ({"bound": 7292.2, "gap": 0.01}, "no other beats it by more than 1%"),
         ({"behaviour": "cournot"}, "Optimal for a firm that plays Cournot"),
     ],

@@ -16,7 +16,7 @@ from bilevel.reports import proof, text
 from bilevel.reports.html.effects import effects_of
 from bilevel.reports.html.maps import atlas_of
 from bilevel.reports.html.timeline import timeline_of
-from bilevel.reports.plan import decision, site_name, steps_of
+from bilevel.reports.plan import decision, headline, site_name, steps_of
 from bilevel.reports.values import owners
 from bilevel.result import PeriodResult, Result
 
@@ -45,6 +45,7 @@ def _sections(problem: LocationProblem, result: Result | None, before: Sequence[
     if result is None or result.plan is None or result.periods is None:
         return {}
     return {
+        "headline": headline(problem, result),
         "timeline": timeline_of(problem, result.plan, result.periods),
         "atlas": atlas_of(problem, result.plan, result.periods),
         "effects": effects_of(problem, before or before_entry(problem), result.periods),
