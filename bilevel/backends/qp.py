@@ -1,11 +1,12 @@
 """Convex QPs on PIQP, with a bound that holds however well or badly it converged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import piqp
 from scipy import sparse
 
+from bilevel.backends import highs
 from reformulations.algebra import Matrix, Quadratic, Vector
 
 
@@ -49,7 +50,6 @@ class InteriorPoint:
         settings.eps_abs = settings.eps_duality_gap_abs = tolerance
         settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 100
         settings.max_iter = 60
-        settings.infeasibility_threshold = np.inf  # Its test gives up on feasible problems that have no interior.
         self._solver.setup(
             P=_for_piqp(qp.objective.hessian),
             A=_for_piqp(qp.matrix[self._equal]),
@@ -58,7 +58,7 @@ class InteriorPoint:
         )
 
     def solve(self, qp: QP) -> Iterate:
-        """The last iterate. A failure proves nothing."""
+        """The last iterate. PIQP calls some feasible problems infeasible, so a failure proves nothing."""
         self._solver.update(**self._vectors(qp))
         converged = self._solver.solve() == piqp.PIQP_SOLVED
         result = self._solver.result
@@ -96,3 +96,25 @@ def lower_bound(qp: QP, iterate: Iterate, lower: Vector, upper: Vector) -> float
     slope = qp.objective.gradient(x) + y @ qp.matrix
     lagrangian = qp.objective(x) + y @ (qp.matrix @ x - np.where(y != 0, side, 0.0))
     return float(lagrangian + slope @ (np.where(slope > 0, lower, upper) - x))
+
+
+def is_infeasible(qp: QP, iterate: Iterate, lower: Vector, upper: Vector) -> bool:
+    """Whether the QP has no point in a finite box: by the iterate's multipliers if they show it, else by an LP."""
+    nothing, box = np.zeros(len(lower)), qp.box
+    if lower_bound(replace(qp, objective=Quadratic.of(nothing)), iterate, lower, upper) > 1e-6 * abs(iterate.y).max(
+        initial=0
+    ):
+        return True
+    # The loose tolerance errs towards "feasible".
+    lp = highs.load(
+        nothing,
+        box.lower,
+        box.upper,
+        qp.matrix,
+        box.row_lower,
+        box.row_upper,
+        presolve="off",
+        primal_feasibility_tolerance=1e-7,
+    )
+    lp.run()
+    return bool(lp.getModelStatus() == highs.Status.kInfeasible)

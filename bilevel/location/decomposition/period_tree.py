@@ -3,7 +3,8 @@
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class PeriodTree:
 
     def __init__(self, period: int, capacities: Vector, states: Mask) -> None:
         """`states` marks, for each site, the states that have this capacity."""
-        self.root = Task(period, (capacities > 0).astype(float), capacities)
+        self.root = Task(period, (capacities > 0).astype(float), capacities, point="quick")
         self.lower = -math.inf
         self.own: Vector | None = None
         self.nodes = 0
@@ -44,7 +45,6 @@ class PeriodTree:
         self._carrying: Cut | None = None
         self._told = math.inf
         self._numbers = itertools.count()
-        self._has_point = False
 
     @property
     def upper(self) -> float:
@@ -52,14 +52,13 @@ class PeriodTree:
 
     @property
     def can_advance(self) -> bool:
-        return not self._has_point or (bool(self._open) and -self._open[0].priority > max(self.lower, self._closed))
+        return bool(self._open) and -self._open[0].priority > max(self.lower, self._closed)
 
     def next_tasks(self, count: int, enough: float) -> list[Task]:
-        """The children of up to `count` leaves whose bound exceeds `enough`. All must be recorded before `upper` is read."""
+        """The children of up to `count` leaves with bounds above `enough`. Record them all before reading `upper`."""
         tasks = []
-        if not self._has_point:
-            self._has_point = True
-            tasks.append(self._task((), self._open[0].start if self._open else None, wants_point=True))
+        if self.nodes == 1:
+            tasks.append(self._task((), self._open[0].start, wants_point=True))
         for k in range(count):
             if not self._open or -self._open[0].priority <= max(self.lower, enough if k else -math.inf):
                 break
@@ -71,13 +70,14 @@ class PeriodTree:
         return tasks
 
     def _task(self, zeros: tuple[int, ...], start: Iterate | None, wants_point: bool) -> Task:
-        root, wants_cut = self.root, bool(zeros) and self.nodes < _NODES_WITH_CUTS and zeros[:-1] in self._cuts
-        return Task(root.period, root.openness, root.capacities, zeros, start, wants_cut, wants_point, self.lower)
+        wants_cut = bool(zeros) and self.nodes < _NODES_WITH_CUTS and zeros[:-1] in self._cuts
+        point: Literal["polished", "none"] = "polished" if wants_point else "none"
+        return replace(self.root, zeros=zeros, start=start, wants_cut=wants_cut, point=point, to_beat=self.lower)
 
     def record(self, task: Task, report: Report) -> None:
         if report.profit > self.lower:
             self.lower, self.own = report.profit, report.own
-        if task.wants_point and not task.zeros:
+        if task.point == "polished" and not task.zeros:
             return  # The root again, for its point only.
         self.nodes += 1
         bound = min(report.bound, self._parent_bounds.pop(task.zeros, math.inf))
@@ -90,10 +90,10 @@ class PeriodTree:
             self._closed = max(self._closed, bound)
 
     def _cover(self, zeros: tuple[int, ...], cut: Cut, is_solved: bool) -> None:
-        """A node's cut gives way to its two children's. A child without a solution keeps the node's."""
+        """A node's cut gives way to its children's. A child without a solution keeps the node's."""
         parent = zeros[:-1]
         self._cuts[zeros] = cut if is_solved or not zeros else self._cuts[parent]
-        if zeros and sum(bool(other) and other[:-1] == parent for other in self._cuts) == 2:
+        if zeros and not any(pending[:-1] == parent for pending in self._parent_bounds):
             del self._cuts[parent]
         self._carrying = None
 

@@ -48,7 +48,8 @@ class TableMaster:
         if (bound := reached.max()) == -np.inf:
             return None
 
-        bounds_if, after = np.full(permitted.shape, -np.inf), np.zeros(1)
+        bounds_if = np.full(permitted.shape, -np.inf)
+        after: Vector = np.zeros(1)
         for t in reversed(range(len(axes))):
             through = up_to[t] + after
             for j, states in enumerate(axes[t]):

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from typing import Literal
+
 import numpy as np
 
 from bilevel.backends.qp import Iterate
@@ -11,7 +13,7 @@ from bilevel.location.decomposition.relaxation import PeriodRelaxation, Relaxed
 from bilevel.location.decomposition.site_values import site_values
 from bilevel.location.equilibrium import Equilibrium
 from bilevel.location.period import Period
-from reformulations.algebra import Vector
+from reformulations.algebra import Indices, Vector
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,14 @@ class Task:
     zeros: tuple[int, ...] = ()
     start: Iterate | None = None
     wants_cut: bool = True
-    wants_point: bool = False
+    point: Literal["none", "quick", "polished"] = "none"  # how hard to look for a true point
     to_beat: float = -np.inf
 
 
 @dataclass(frozen=True)
 class Report:
     bound: float
-    split: tuple[int, ...]  # the two sides of the most violated pair, if there is one
+    split: tuple[int, ...]
     start: Iterate | None
     cut: Cut | None
     profit: float  # at the true equilibrium for `own`
@@ -49,33 +51,32 @@ class PeriodSolver:
         return Equilibrium(self._period)
 
     def __call__(self, task: Task) -> Report:
-        relaxation = self._relaxation
-        relaxed = relaxation.solve(task.openness, task.capacities, np.array(task.zeros, dtype=int), task.start)
+        relaxed = self._relaxed(task, np.array(task.zeros, dtype=int), task.start, precise=bool(task.zeros))
+        is_nearly_true = relaxed.violation < 1e-6 * (1 + abs(relaxed.bound))
+        if is_nearly_true and task.point == "quick":
+            relaxed = self._relaxed(task, np.array(task.zeros, dtype=int), relaxed.iterate, precise=True)
         cut = None
         if task.wants_cut:
-            table = site_values(self._period.leader, relaxation.limits.own, relaxed.margins, self._capacity_by_state)
-            cut = Cut(relaxed.rest, table)
-        violations, size = relaxed.violations, 1 + abs(relaxed.bound)
-        split: tuple[int, ...] = ()
-        if violations.max(initial=0) > 1e-12 * size or (not relaxed.iterate.converged and violations.any()):
-            pair = int(abs(violations).argmax())
-            split = (pair, pair + relaxation.pairs)
+            limits = self._relaxation.own_limits
+            cut = Cut(relaxed.rest, site_values(self._period.leader, limits, relaxed.margins, self._capacity_by_state))
         profit, own = -np.inf, None
-        if relaxed.bound > task.to_beat and (task.wants_point or violations.sum() < 1e-7 * size):
+        if relaxed.bound > task.to_beat and (task.point != "none" or (task.zeros and is_nearly_true)):
             profit, own = self._true_point(task, relaxed)
-        start = relaxed.iterate if relaxed.iterate.converged else None
-        return Report(relaxed.bound, split, start, cut, profit, own)
+        start = relaxed.iterate if relaxed.iterate.converged and (task.zeros or task.point != "none") else None
+        return Report(relaxed.bound, relaxed.split, start, cut, profit, own)
+
+    def _relaxed(self, task: Task, zeros: Indices, start: Iterate | None, precise: bool) -> Relaxed:
+        return self._relaxation.solve(task.openness, task.capacities, zeros, start, precise)
 
     def _true_point(self, task: Task, relaxed: Relaxed) -> tuple[float, Vector]:
-        """Let the followers react to the relaxation's shipments, then do the best that keeps their pattern."""
+        """Let the followers react to the relaxation's shipments; to polish, do the best that keeps their pattern."""
         period = self._period
         own = period.leader.within(task.capacities, relaxed.own)
         reaction = self._equilibrium.at(own)
         best = period.profit(own, reaction.shipments), own
-        if task.wants_point and relaxed.bound > best[0] + 1e-9 * abs(best[0]):
+        if task.point == "polished" and relaxed.bound > best[0] + 1e-9 * abs(best[0]):
             left_is_zero = np.r_[reaction.shipments <= 0, reaction.rents > 0]
             zeros = np.arange(len(left_is_zero)) + len(left_is_zero) * ~left_is_zero
-            piece = self._relaxation.solve(task.openness, task.capacities, zeros, relaxed.iterate)
-            own = period.leader.within(task.capacities, piece.own)
+            own = period.leader.within(task.capacities, self._relaxed(task, zeros, None, precise=True).own)
             best = max(best, (period.profit(own, self._equilibrium.at(own).shipments), own), key=lambda each: each[0])
         return best

@@ -27,7 +27,7 @@ class Valuation:
         self._trees: OrderedDict[tuple[int, bytes], PeriodTree] = OrderedDict()
         self.relaxed_periods = self.branched_periods = 0
         self._plan = horizon.rules.first_plan()
-        self._own = [np.zeros(period.leader.routes) for period in horizon.periods]
+        self._own: list[Vector] = [np.zeros(period.leader.routes) for period in horizon.periods]
         self.value = -math.inf if self._plan is None else -horizon.fixed_cost(self._plan)
 
     def solution(self) -> Solution | None:
@@ -70,7 +70,7 @@ class Valuation:
         work = []
         for tree, gap in gaps.items():
             if gap >= 0.25 * max(gaps.values()):
-                self.branched_periods += tree.nodes == 1 and tree.own is None
+                self.branched_periods += tree.nodes == 1
                 count = min(1 + tree.nodes // 12, _LARGEST_BATCH)
                 work += [(tree, task) for task in tree.next_tasks(count, tree.upper - excess / weights[tree])]
         self._advance(work)
