@@ -59,7 +59,7 @@ def _whole_numbers(word: str) -> list[int]:
 @_several("--without", "NAMES", "Strengthenings to switch off: none, each, or names joined by +.")
 @_several("--cuts", "NAMES", "A plugin's cuts to add: none, or names joined by +.")
 @click.option("--plugin", "plugins", multiple=True, metavar="FILE.py|MODULE", help="Registers encodings and cuts.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="For each run.  [default: 10]")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="For each run.  [default: 20]")
 @click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]")
 @click.option("--threads", type=int, help="For each run.  [default: 1]")
 @click.option("--jobs", type=int, help="Runs at once on this machine.  [default: cores / threads]")

@@ -12,8 +12,8 @@ from bilevel.backends import highs
 from bilevel.export.names import legal_names
 from bilevel.export.statement import Statement
 from bilevel.formats.files import replacing
-from reformulations.algebra import Rows, selection
-from reformulations.model import Model
+from reformulations.algebra import Rows, Variables, selection
+from reformulations.model import Extension, Model
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,8 @@ class _Additions:
 
 
 def write_model(statement: Statement, path: Path) -> None:
-    (model, additions), is_lp = _named(statement), path.suffix.lower() == ".lp"
+    is_lp = path.suffix.lower() == ".lp"
+    model, additions = _named(_with_constant_as_variable(statement) if is_lp else statement)
     with replacing(path) as scratch:
         # HiGHS picks the format by a suffix in lower case.
         body = scratch.with_suffix(".lp" if is_lp else ".mps")
@@ -38,6 +39,16 @@ def write_model(statement: Statement, path: Path) -> None:
         mark, complete = ("\\", _completed_lp) if is_lp else ("*", _completed_mps)
         head = "".join(f"{mark} {line}\n" for line in statement.comment.split("\n"))
         scratch.write_text(head + complete(text, additions), encoding="ascii", errors="backslashreplace")
+
+
+def _with_constant_as_variable(statement: Statement) -> Statement:
+    """Gurobi drops a constant at the end of an LP file's objective, and says nothing."""
+    model, objective = statement.model, statement.model.objective
+    if not objective.constant:
+        return statement
+    model = model.extended(Extension(Variables.of(["one"], 1.0, 1.0), Rows.none(model.width)))
+    objective = replace(model.objective, constant=0.0, linear=np.append(objective.linear, objective.constant))
+    return replace(statement, model=replace(model, objective=objective))
 
 
 def _named(statement: Statement) -> tuple[Model, _Additions]:

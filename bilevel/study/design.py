@@ -65,7 +65,7 @@ class Study(Record):
     families: Many[Family] = ()
     grids: Many[Grid] = ()
     plugins: Many[str] = ()
-    time_limit: StrictFloat = Field(10.0, gt=0, description="seconds for each run")
+    time_limit: StrictFloat = Field(20.0, gt=0, description="seconds for each run")
     gap: StrictFloat = Field(1e-6, ge=0, lt=1)
     threads: StrictInt = Field(1, ge=1, le=1024)
 

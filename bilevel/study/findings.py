@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from bilevel.gap import allowance
+from bilevel.reports.text import number
 from bilevel.study.instances import Instance
 from bilevel.study.run import Run
 from bilevel.study.schedule import Cell
@@ -20,11 +21,12 @@ _STATISTICS = (
 
 @dataclass(frozen=True)
 class Row:
-    """`root_gap` and `shortfall` are shares of the instance's best objective; the first needs that to be proven."""
+    """The gaps and the shortfall are shares of the instance's best objective; the gaps need that to be proven."""
 
     instance: Instance
     run: Run
     root_gap: float | None
+    perspective_gap: float | None
     shortfall: float | None
     finding: Finding
     explanation: str
@@ -51,6 +53,8 @@ class Row:
             "setting": label(options),
             **{name: getattr(run, name) for name in ("status", "objective", "bound", "gap", "root_bound")},
             "root_gap": self.root_gap,
+            "perspective_bound": run.perspective_bound,
+            "perspective_gap": self.perspective_gap,
             "shortfall": self.shortfall,
             "finding": self.finding,
             **{
@@ -87,16 +91,21 @@ class _Jury:
         points = [(run.objective, run) for run in runs if run.objective is not None]
         self._best = max(points, key=lambda point: self._sign * point[0], default=None)
         self._unbounded = next((run for run in runs if run.status == "unbounded"), None)
-        self._optimal = [run for run in runs if run.status == "optimal" and not self._refutation(run)]
+        self._is_proven = any(run.status == "optimal" and not self._refutation(run) for run in runs)
 
     def row(self, run: Run) -> Row:
-        root_gap = shortfall = None
-        if self._best is not None and abs(best := self._best[0]) > allowance(0.0, 0.0, self._instance.scale):
-            if run.root_bound is not None and self._optimal:
-                root_gap = self._sign * (run.root_bound - best) / abs(best)
-            if run.objective is not None:
-                shortfall = self._sign * (best - run.objective) / abs(best) + 0.0
-        return Row(self._instance, run, root_gap, shortfall, *self._finding(run, shortfall))
+        root_gap, perspective_gap = (
+            self._share(bound, self._sign) if self._is_proven else None
+            for bound in (run.root_bound, run.perspective_bound)
+        )
+        shortfall = self._share(run.objective, -self._sign)
+        return Row(self._instance, run, root_gap, perspective_gap, shortfall, *self._finding(run, shortfall))
+
+    def _share(self, value: float | None, sign: int) -> float | None:
+        """How far a value lies from the best objective, unless that is zero."""
+        if value is None or self._best is None or abs(best := self._best[0]) <= allowance(0, 0, self._instance.scale):
+            return None
+        return sign * (value - best) / abs(best) + 0.0
 
     def _finding(self, run: Run, shortfall: float | None) -> tuple[Finding, str]:
         if refutation := self._refutation(run):
@@ -107,7 +116,8 @@ class _Jury:
         if run.objective is not None and not self._is_beaten(run.objective, run):
             return "", ""
         found = "no point" if run.objective is None else f"{run.objective:.10g}"
-        text = f"It ends with {found}, but {self._witness()}{f': {shortfall:.3%} short' if shortfall else ''}."
+        loss = f": {number(100 * shortfall, 3)}% short" if shortfall else ""
+        text = f"It ends with {found}, but {self._witness()}{loss}."
         return "wrong-big-m" if is_constant else "heuristic-short", text
 
     def _refutation(self, run: Run) -> str:
@@ -117,7 +127,11 @@ class _Jury:
             return ""
         if run.status == "infeasible":
             return f"It says infeasible, but {self._witness()}."
-        for name, bound in (("bound", run.bound), ("root bound", run.root_bound)):
+        for name, bound in (
+            ("bound", run.bound),
+            ("root bound", run.root_bound),
+            ("root bound", run.perspective_bound),
+        ):
             if bound is not None and self._is_beaten(bound, run):
                 return f"Its {name} is {bound:.10g}, but {self._witness()}."
         return ""

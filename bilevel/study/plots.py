@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 from matplotlib import font_manager, ticker
@@ -26,6 +26,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v<>"
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "WenQuanYi Zen Hei", "Arial Unicode MS")
+_MOST_NAMED = 14
 _LEAST_SECONDS = 0.01  # Ratios of shorter times are noise.
 
 
@@ -43,13 +44,13 @@ def profiles(table: Mapping[str, Sequence[Row]]) -> dict[str, list[float]]:
     }
 
 
-def root_gap_curves(rows: Sequence[Row]) -> dict[str, Curve]:
+def root_gap_curves(rows: Sequence[Row], gap: Literal["root_gap", "perspective_gap"]) -> dict[str, Curve]:
     """By instance, the (λ, gap) of the runs that differ in nothing else; of several such sets, the largest."""
     groups: dict[tuple[str, object], dict[float, float]] = {}
     for row in rows:
-        if row.weight is not None and row.root_gap is not None:
+        if row.weight is not None and getattr(row, gap) is not None:
             rest = row.run.options.replace(objective="strongest", weight=None)
-            groups.setdefault((row.instance.name, rest), {})[row.weight] = row.root_gap
+            groups.setdefault((row.instance.name, rest), {})[row.weight] = getattr(row, gap)
     curves: dict[str, Curve] = {}
     for (name, _), points in groups.items():
         if len(points) > len(curves.get(name, ())):
@@ -74,26 +75,40 @@ def draw_profiles(panels: Sequence[tuple[str, dict[str, list[float]]]], paths: S
             axes.set(xlabel="time over the fastest setting's", ylabel="instances solved")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-            _legend(axes, list(ratios))
+            _legend(axes, dict(zip(ratios, axes.lines, strict=True)))
 
 
-def draw_root_gaps(curves: Mapping[str, Curve], paths: Sequence[Path]) -> None:
-    with _figure((6.8, 3.8), paths) as figure:
-        axes = figure.add_subplot()
-        if len(curves) <= 2 * len(_COLOURS):
-            for curve, style, marker in zip(curves.values(), _styles(), itertools.cycle(_MARKERS), strict=False):
-                axes.plot(*zip(*curve, strict=True), marker=marker, markersize=4, **style)
-            _legend(axes, list(curves))
-        else:
-            shared = sorted(set.intersection(*({weight for weight, _ in curve} for curve in curves.values())))
-            means = [fmean(dict(curve)[weight] for curve in curves.values()) for weight in shared]
-            axes.plot(shared, means, marker="o", color=_COLOURS[0], zorder=3)
-            for curve in curves.values():
-                axes.plot(*zip(*curve, strict=True), marker=".", color="0.7", linewidth=0.7)
-            _legend(axes, ["mean", f"each of {len(curves)} instances"])
-        axes.set(xlabel="weight λ", ylabel="root gap to the optimum")
-        axes.set_ylim(bottom=-0.02 * max(axes.get_ylim()[1], 1e-4), top=max(axes.get_ylim()[1], 1e-4))
-        axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+def draw_root_gaps(curves: Mapping[str, Curve], with_perspective: Mapping[str, Curve], paths: Sequence[Path]) -> None:
+    panels = [
+        ("Continuous relaxation", curves),
+        *([("With the perspective", with_perspective)] * bool(with_perspective)),
+    ]
+    styles = {
+        name: style | {"marker": marker, "markersize": 4}
+        for name, style, marker in zip(
+            {**curves, **with_perspective}, _styles(), itertools.cycle(_MARKERS), strict=False
+        )
+    }
+    with _figure((2.4 + 4.0 * len(panels), 3.8), paths) as figure:
+        entries: dict[str, Any] = {}
+        for k, (title, shown) in enumerate(panels):
+            axes = figure.add_subplot(1, len(panels), k + 1)
+            if len(styles) <= _MOST_NAMED:
+                entries |= {name: axes.plot(*zip(*shown[name], strict=True), **styles[name])[0] for name in shown}
+            else:
+                entries = _with_mean(axes, list(shown.values()))
+            top = max(axes.get_ylim()[1], 1e-4)
+            axes.set(title=title, xlabel="weight λ", ylabel="root gap to the optimum", ylim=(-0.02 * top, 1.03 * top))
+            axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+        _legend(axes, entries)
+
+
+def _with_mean(axes: Axes, curves: Sequence[Curve]) -> dict[str, Any]:
+    for curve in curves:
+        (faint,) = axes.plot(*zip(*curve, strict=True), marker=".", color="0.7", linewidth=0.7)
+    shared = sorted(set.intersection(*({weight for weight, _ in curve} for curve in curves)))
+    means = [fmean(dict(curve)[weight] for curve in curves) for weight in shared]
+    return {"one instance": faint, "mean": axes.plot(shared, means, marker="o", color=_COLOURS[0])[0]}
 
 
 def _styles() -> Iterator[dict[str, Any]]:
@@ -102,10 +117,10 @@ def _styles() -> Iterator[dict[str, Any]]:
         yield {"color": colour, "linestyle": dash}
 
 
-def _legend(axes: Axes, names: Sequence[str]) -> None:
+def _legend(axes: Axes, lines: Mapping[str, Any]) -> None:
     # Given with their lines, names that start with an underscore are shown too.
-    texts = [textwrap.fill(printable(name), 30, break_on_hyphens=False) for name in names]
-    axes.legend(axes.lines[: len(texts)], texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    texts = [textwrap.fill(printable(name), 30, break_on_hyphens=False) for name in lines]
+    axes.legend(list(lines.values()), texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 @contextmanager

@@ -50,7 +50,7 @@ def run_in_process(job: Job, stop: threading.Event | None = None) -> Run:
         if lines := [line for line in results if line.endswith(b"\n")]:
             run = Run.from_dict(json.loads(lines[-1]))
             if process.returncode:
-                return run.replace(message=f"{run.message} The root bound was lost: {_cause(process, log)}".strip())
+                return run.replace(message=f"{run.message} A root bound was lost: {_cause(process, log)}".strip())
             return run
         if is_late:
             return job.ended("killed", "it was still running long after its time limit", hardware=hardware())

@@ -38,8 +38,10 @@ def write_plots(output: Path, rows: Sequence[Row], grids: Sequence[tuple[str, Ma
 
     if panels := [(name, ratios) for name, table in grids if (ratios := plots.profiles(table))]:
         plots.draw_profiles(panels, [output / name for name in _PROFILES])
-    if curves := plots.root_gap_curves(rows):
-        plots.draw_root_gaps(curves, [output / name for name in _ROOT_GAPS])
+    if curves := plots.root_gap_curves(rows, "root_gap"):
+        plots.draw_root_gaps(
+            curves, plots.root_gap_curves(rows, "perspective_gap"), [output / name for name in _ROOT_GAPS]
+        )
 
 
 def _write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:

@@ -50,6 +50,7 @@ class Run(Record):
     bound: float | None = None
     gap: float | None = None
     root_bound: float | None = None
+    perspective_bound: float | None = None
     seconds: float | None = None
     peak_megabytes: float | None = None
     plan: NamedPlan | None = None

@@ -90,8 +90,8 @@ def labels(settings: Sequence[Options]) -> list[str]:
 
 def label(options: Options) -> str:
     """A setting by its method and solver, and by the choices that are not the default."""
-    usual = _words(Options(complementarity="big-m"))
-    return ", ".join(word for axis, word in _words(options).items() if word != usual[axis] or axis == "method")
+    usual = {*_words(Options()).values(), "big-m"}
+    return ", ".join(word for axis, word in _words(options).items() if word not in usual or axis == "method")
 
 
 def _words(options: Options) -> dict[str, str]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from bilevel.study.findings import Row
+from bilevel.study.instances import Instance
 from bilevel.study.schedule import Cell, Comparison
 
 SECONDS_SHIFT = 1.0
@@ -25,6 +26,7 @@ class Line:
     time_ratio: float | None
     nodes: float | None
     root_gap: float | None
+    perspective_gap: float | None
     pairs_decided: float | None
     short: int | None
     mean_shortfall: float | None
@@ -49,17 +51,15 @@ def summarise(name: str, table: Mapping[str, Sequence[Row]]) -> list[Line]:
     # Nodes are compared on instances that every setting solved which solved any: a cut-off search has too few.
     solved = [{row.instance for row in rows if row.is_solved} for rows in table.values()]
     common = set.intersection(*(list(filter(None, solved)) or [set()]))
-    references: dict[tuple[object, ...], float | None] = {}
+    earlier: list[tuple[str, list[Instance], float | None]] = []
     lines = []
     for setting, listed in table.items():
         rows = [row for row in listed if row.run.status != "unsupported"]
         seconds = shifted_geometric_mean(map(_seconds, rows), SECONDS_SHIFT)
-        solver = listed[0].run.options.solver if listed else "auto"
-        sample = tuple(row.instance for row in rows)
-        reference = references.setdefault(
-            (solver, *sample), references.get(sample, seconds) if solver == "auto" else seconds
-        )
-        references.setdefault(sample, seconds)
+        sample = [row.instance for row in rows]
+        solver = rows[0].run.options.solver if rows else "auto"
+        earlier.append((solver, sample, seconds))
+        reference = next(time for other, same, time in earlier if same == sample and solver in (other, "auto"))
         nodes = (row.statistic("nodes") for row in rows if row.is_solved and row.instance in common)
         short = [row.shortfall for row in rows if row.finding in ("wrong-big-m", "heuristic-short")]
         can_be_short = any(row.run.options.big_m or row.run.options.method == "enumeration" for row in rows)
@@ -74,6 +74,7 @@ def summarise(name: str, table: Mapping[str, Sequence[Row]]) -> list[Line]:
                 time_ratio=seconds / reference if seconds and reference else None,
                 nodes=shifted_geometric_mean(_known(nodes), NODES_SHIFT),
                 root_gap=_mean(row.root_gap for row in rows),
+                perspective_gap=_perspective_gap(rows),
                 pairs_decided=_mean(map(_decided, rows)),
                 short=len(short) if can_be_short else None,
                 mean_shortfall=_mean(short),
@@ -88,6 +89,13 @@ def _seconds(row: Row) -> float:
     run = row.run
     is_done = row.is_solved or (run.is_finished and bool(run.options.big_m or run.options.method == "enumeration"))
     return min(run.seconds if is_done and run.seconds is not None else math.inf, run.options.time_limit or math.inf)
+
+
+def _perspective_gap(rows: Sequence[Row]) -> float | None:
+    """Over the same instances as the root gap, which stands in where no square has a switch."""
+    if not _known(row.perspective_gap for row in rows):
+        return None
+    return _mean(row.root_gap if row.perspective_gap is None else row.perspective_gap for row in rows)
 
 
 def _decided(row: Row) -> float | None:

@@ -12,7 +12,8 @@ from bilevel.study.summary import NODES_SHIFT, SECONDS_SHIFT, Line
 LEGEND = (
     f"Time and nodes are geometric means, shifted by {SECONDS_SHIFT:g} s and {NODES_SHIFT:g} nodes. An unsolved run "
     "counts as the time limit, and nodes count where every setting solved. Ratio is the time over that of the first "
-    "line with the same solver. Short counts the runs that ended below the best point, with their mean and worst loss."
+    "line with the same solver. Persp. is the root gap with the perspective, and Decided the share of pairs that "
+    "bounds settle. Short counts the runs that ended below the best point, with their mean and worst loss."
 )
 
 
@@ -34,6 +35,7 @@ def summary_table(lines: Sequence[Line]) -> Table:
         "Ratio": [_shown(line.time_ratio, "{:.2f}".format) for line in lines],
         "Nodes": [_shown(line.nodes, "{:,.0f}".format) for line in lines],
         "Root gap": [_shown(line.root_gap, _percent) for line in lines],
+        "Persp.": [_shown(line.perspective_gap, _percent) for line in lines],
         "Decided": [_shown(line.pairs_decided, "{:.0%}".format) for line in lines],
         "Short": ["" if line.short is None else f"{line.short}/{line.runs}" for line in lines],
         "Mean": [_shown(line.mean_shortfall, _percent) for line in lines],
@@ -65,4 +67,4 @@ def _shown(value: Any, written: Callable[[Any], str]) -> str:
 
 def _percent(share: float) -> str:
     """Below the precision of a root bound, a share is rounding error."""
-    return f"{number(100 * share, 3)}%" if abs(share) > 1e-7 else "0%"
+    return f"{number(100 * share, 3)}%" if abs(share) > 1e-6 else "0%"

@@ -20,7 +20,7 @@ from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.study.machine import hardware, peak_megabytes
 from bilevel.study.process import root_seconds
-from bilevel.study.root import root_bound
+from bilevel.study.root import root_bounds
 from bilevel.study.run import Job, Run
 
 # What a solve would otherwise import on the clock.
@@ -28,7 +28,7 @@ _SOLVING = ("general.solve", "location.exact", "location.decomposition", "locati
 
 
 def perform(job: Job) -> Iterator[Run]:
-    """The run, and then the run with its root bound. That comes last, to leave the time and the memory alone."""
+    """The run, and then the run with its root bounds. They come last, to leave the time and the memory alone."""
     options, machine = job.options, hardware()
     try:
         for plugin in job.plugins:
@@ -58,7 +58,8 @@ def perform(job: Job) -> Iterator[Run]:
     )
     yield run
     if run.method == "kkt":
-        yield run.replace(root_bound=root_bound(problem, options, Monitor(root_seconds(options))))
+        for name, bound in root_bounds(problem, options, Monitor(root_seconds(options))):
+            yield (run := run.replace(**{name: bound}))
 
 
 def _import_ahead(options: Options) -> None:
