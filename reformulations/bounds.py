@@ -18,6 +18,8 @@ from reformulations.model import Model
 SideMaximiser = Callable[[int, Mask, Vector], float]
 
 _PROPAGATION_ROUNDS = 8
+# With more pairs than these, a side that has a bound already gets no LP, and then no propagation of its own either.
+_MOST_FOR_LPS = 200
 _MOST_PROBED = 400
 _ROUNDING = 1e-14
 
@@ -96,21 +98,23 @@ def bounded(model: Model, maximise: SideMaximiser | None, should_stop: Callable[
         for side in pending:
             if limits[side] > 0 and limits[intervals.partner(side)] > 0 and not should_stop():
                 limits[side] = min(limits[side], _probe(intervals, maximise, int(side), limits))
-        # A new bound can make another one finite.
+        # A new bound can make another one finite. Another pass is worth its time while that happens often.
         unbounded = np.flatnonzero(np.isinf(limits))
-        pending = unbounded if len(unbounded) < len(pending) else unbounded[:0]
+        pending = unbounded if len(unbounded) < 0.9 * len(pending) else unbounded[:0]
     left_max, right_max = np.split(limits, 2)
     return replace(model, pairs=replace(model.pairs, left_max=left_max, right_max=right_max))
 
 
 def _probe(intervals: Intervals, maximise: SideMaximiser | None, side: int, limits: Vector) -> float:
+    if intervals.count > _MOST_PROBED and np.isfinite(limits[side]):
+        return float(limits[side])
     probe = limits.copy()
     probe[intervals.partner(side)] = 0.0
-    if intervals.count > _MOST_PROBED and np.isfinite(limits[side]):
-        most = _maximum(maximise, side, probe, limits)
-    else:
-        assumed, can_hold = intervals.side_limits(probe)
-        most = _maximum(maximise, side, assumed, limits) if can_hold else 0.0
+    assumed, can_hold = intervals.side_limits(probe)
+    if not can_hold:
+        return 0.0
+    needs_lp = intervals.count <= _MOST_FOR_LPS or np.isinf(assumed[side])
+    most = _maximum(maximise if needs_lp else None, side, assumed, limits)
     if np.isinf(most):
         # Either the side is below 1, or it is positive enough to decide other pairs.
         deeper, can_hold = intervals.side_limits(assumed, positive=side)

@@ -4,6 +4,7 @@ Every pair's product left·right is zero at a feasible point, so any weighted su
 objective. Where complementarity is relaxed the products are positive, so larger weights give stronger bounds.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 from reformulations.algebra import Affine, Indices, Matrix, Quadratic, Vector, selection, stack
 from reformulations.convexity import cancelled, components, coupling, eliminate, restricted, square_root
 from reformulations.model import Model, Squares
-from reformulations.weights import Pencil, WeightRule
+from reformulations.weights import Pencil, WeightRule, never
 
 # The search is dense. Beyond this size it would take longer than it can save.
 MOST_COUPLED = 2_500
@@ -30,7 +31,7 @@ def with_weights(model: Model, weights: Vector, squares: Squares | None) -> Mode
     return replace(model, objective=replace(objective, hessian=hessian), squares=squares)
 
 
-def convexified(model: Model, natural: Vector, rule: WeightRule) -> Model:
+def convexified(model: Model, natural: Vector, rule: WeightRule, should_stop: Callable[[], bool] = never) -> Model:
     """Look for weights that make the objective convex on the equalities; `squares` stays None if there are none.
 
     `natural` holds the weights under which the products add up to the complementarity gap.
@@ -51,7 +52,8 @@ def convexified(model: Model, natural: Vector, rule: WeightRule) -> Model:
         free, basis, shift = eliminate(equalities[rows][:, block].toarray(), right_side[rows])
         stated_sides = (side.matrix[local][:, block] for side in (pairs.left, pairs.right))
         left, right = (cancelled(side @ basis, abs(side) @ abs(basis)) for side in stated_sides)
-        found = Pencil(restricted(hessian.toarray(), basis), left, right).convex_member(natural[local], rule)
+        pencil = Pencil(restricted(hessian.toarray(), basis), left, right, should_stop)
+        found = pencil.convex_member(natural[local], rule)
         if found is None:
             return with_weights(model, rule * natural, None) if isinstance(rule, float) else _convex_as_stated(model)
         weights[local], root = found

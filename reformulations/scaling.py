@@ -65,12 +65,17 @@ def balanced(model: Model, far: bool = False) -> tuple[Model, Units]:
     """
     rows, pairs, variables = model.rows, model.pairs, model.variables
     matrix, lower, upper = _all_rows(model)
+    excludes_zero = (lower > 0) | (upper < 0)
+    # Where the objective's gradient vanishes also tells how large its variables are.
+    curved = np.flatnonzero(abs(model.objective.hessian).sum(axis=1))
+    matrix, excludes_zero = stack([matrix, model.objective.hessian[curved]]), np.pad(excludes_zero, (0, len(curved)))
+    lower, upper = np.r_[lower, model.objective.linear[curved]], np.pad(upper, (0, len(curved)))
     # An integer keeps its unit, so its coefficients anchor the others' units as right-hand sides do.
     anchors = sparse.hstack([matrix[:, variables.integer], sparse.csr_array(_finite(np.c_[lower, upper]))]).tocoo()
     anchors.eliminate_zeros()
     matrix = matrix @ diagonal(~variables.integer)
     if not far:
-        anchors.data[_stand_ins(matrix, anchors, (lower > 0) | (upper < 0))] = 0.0
+        anchors.data[_stand_ins(matrix, anchors, excludes_zero)] = 0.0
     row_units, columns = _geometric_units(matrix, anchors)
     of_rows, left, right, _ = np.split(row_units, np.cumsum([len(rows), len(pairs), len(pairs)]))
     objective = model.objective.after(Affine.of(diagonal(columns)))

@@ -3,7 +3,7 @@
 The search is a heuristic; what it returns has been factorised, and the factor is the proof.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -20,11 +20,16 @@ _MOST_GROWTH = 4.0
 _CUTTING_ROUNDS = 150
 
 
+def never() -> bool:
+    return False
+
+
 @dataclass(frozen=True)
 class Pencil:
     hessian: Vector
     left: Vector
     right: Vector
+    should_stop: Callable[[], bool] = never
 
     def convex_member(self, natural: Vector, rule: WeightRule) -> tuple[Vector, Vector] | None:
         """Weights, and a matrix F with 2FᵀF = M(weights)."""
@@ -48,7 +53,7 @@ class Pencil:
         if not len(natural):
             return
         yield natural
-        flat = self._flat_directions()
+        flat = None if self.should_stop() else self._flat_directions()
         if flat is None:
             return
         start, freedom = self._weights_that_respect(flat)
@@ -101,6 +106,8 @@ class Pencil:
         step, best, best_value = np.zeros(freedom.shape[1]), start, -np.inf
         cuts, limits = [], []
         for _ in range(_CUTTING_ROUNDS):
+            if self.should_stop():
+                break
             weights = start + freedom @ step
             values, vectors = np.linalg.eigh(pencil._at(weights))
             if values[0] > best_value:
@@ -122,6 +129,8 @@ class Pencil:
         """Add nearly as much of the complementarity gap as convexity allows."""
         low, high = 0.0, _MOST_GROWTH
         for _ in range(10):
+            if self.should_stop():
+                break
             middle = (low + high) / 2
             low, high = (low, middle) if self._root(weights + middle * natural) is None else (middle, high)
         root = self._root(weights + low * natural)

@@ -56,7 +56,7 @@ class _Point:
         least = np.full(count, np.inf)
         np.minimum.at(least, row[entries > 0], entries[entries > 0])
         terms = np.bincount(row, entries * abs(self.x)[matrix.indices], count)
-        sizes = terms + np.where(np.isfinite(least), least, 0.0) * 1e-3 * min(1.0, abs(self.x).max())
+        sizes: Vector = terms + np.where(np.isfinite(least), least, 0.0) * 1e-3 * min(1.0, abs(self.x).max())
         if self.usual is None:
             return sizes
         return np.minimum(sizes, np.bincount(row, entries * self.usual[matrix.indices], count) + 1e-4 * terms)
@@ -77,25 +77,36 @@ def _check_best_response(follower: Follower, rows: Rows, point: _Point) -> None:
     sizes = point.sizes(gradient.matrix) + abs(gradient.offset)
     at_lower, at_upper = point.tight(rows)
     lower, upper = np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
-    for dual in follower.duals:
-        stated = sense * x[dual.variable]
-        allowed = np.clip(stated, lower[dual.row], upper[dual.row])
-        if abs(stated - allowed) * abs(rows.matrix[[dual.row]]).max() > TOLERANCE * sizes.max(initial=0):
-            raise VerificationError(f'the dual of "{rows.names[dual.row]}" has a sign that its slack rules out')
-        lower[dual.row] = upper[dual.row] = allowed
     normals = sparse.csr_array(rows.matrix[:, own].T)
-    multipliers = _nearest_combination(normals, gradient(x), sizes, lower, upper)
-    allowed_error = 10 * TOLERANCE * (sizes + abs(normals) @ abs(multipliers) + 1e-5 * sizes.max(initial=0))
-    if (abs(gradient(x) - normals @ multipliers) > allowed_error).any():
-        or_dual = ", or a declared dual is not its multiplier" if follower.duals else ""
-        raise VerificationError(f'follower "{follower.name}" could do better{or_dual}')
+    if follower.duals:
+        priced = np.array([dual.row for dual in follower.duals])
+        picks = selection([dual.variable for dual in follower.duals], len(x))
+        stated = sense * (picks @ x)
+        allowed = np.clip(stated, lower[priced], upper[priced])
+        # A wrong sign must be a rounding error, by itself or in every part of the gradient that it enters.
+        shares = (diagonal(1 / np.where(sizes > 0, sizes, np.inf)) @ abs(normals[:, priced])).sum(axis=0)
+        room = np.maximum(point.sizes(picks), 1 / np.where(shares > 0, shares, np.inf))
+        names = tuple(rows.names[k] for k in priced)
+        _require(abs(stated - allowed) <= TOLERANCE * room, names, "has a dual with a sign that its slack rules out")
+        lower[priced] = upper[priced] = allowed
+    largest = sizes.max(initial=0) or 1.0
+    # Parts of the gradient have units of their own. Only one without any terms borrows its size from the others.
+    sizes = np.where(sizes > 0, sizes, 1e-5 * largest)
+    for weights in (1 / np.maximum(sizes, 1e-4 * largest), 1 / sizes):
+        multipliers = _nearest_combination(normals, gradient(x), weights, lower, upper)
+        error = abs(gradient(x) - normals @ multipliers)
+        if (error <= 10 * TOLERANCE * (sizes + abs(normals) @ abs(multipliers))).all():
+            return
+        if sizes.min() >= 1e-4 * largest:
+            break
+    or_dual = ", or a declared dual is not its multiplier" if follower.duals else ""
+    raise VerificationError(f'follower "{follower.name}" could do better{or_dual}')
 
 
-def _nearest_combination(normals: Matrix, gradient: Vector, sizes: Vector, lower: Vector, upper: Vector) -> Vector:
-    """Multipliers within their bounds that minimise the relative error in gradient = normals·multipliers."""
+def _nearest_combination(normals: Matrix, gradient: Vector, weights: Vector, lower: Vector, upper: Vector) -> Vector:
+    """Multipliers within their bounds that minimise the weighted error in gradient = normals·multipliers."""
     if not len(gradient):
         return np.clip(0.0, lower, upper)
-    weights = 1 / np.where(sizes > 0, np.maximum(sizes, 1e-4 * sizes.max()), sizes.max() or 1.0)
     matrix = diagonal(weights) @ normals
     largest = abs(matrix).max(axis=0).toarray()
     units = 1 / np.where(largest > 0, largest, 1.0)

@@ -50,7 +50,8 @@ def _single_level(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".lp":
         return _document(_read_with_highs(read_text(path), ".lp"))
     prepared = prepare(read_text(path))
-    document = _document(_read_with_highs(prepared.text, ".mps")) | {"name": prepared.name}
+    document = _document(_read_with_highs(prepared.text, ".mps"))
+    document["name"] = prepared.name
     document["leader"]["sense"] = "max" if prepared.maximise else "min"
     for row in document["leader"]["constraints"]:
         if row["name"] in prepared.free_rows:

@@ -15,6 +15,7 @@ from bilevel.exact.formulation import Formulation
 from bilevel.exact.solve import Found, solve_formulation, solve_on
 from bilevel.gap import allowance
 from bilevel.general.formulate import formulate_general, plain_formulations
+from bilevel.general.start import first_point
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.algebra import Vector
@@ -22,6 +23,8 @@ from reformulations.program import BilevelProgram
 
 # Further searches get the first one's time again, but this many seconds at least; ten times that to close a gap.
 _LEAST_PATIENCE = 3.0
+# With so few pairs the search finds its own points at once. More followers make a first point dearer.
+_FEW_PAIRS = 20
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,18 @@ class Point:
     scale: float
 
 
+def _first_formulation(program: BilevelProgram, options: Options, monitor: Monitor) -> Formulation:
+    formulation = formulate_general(program, options, monitor)
+    model = formulation.model
+    if monitor.should_stop:
+        # Nothing will be solved, and a convexification that was cut short is no reason to refuse a solver.
+        return replace(formulation, model=model.with_linear_objective(model.objective.linear))
+    if options.uses("start") and 0 < _FEW_PAIRS * len(program.followers) ** 2 < (~model.pairs.decided).sum():
+        start = first_point(program, formulation, monitor)
+        return replace(formulation, starts=() if start is None else (start,))
+    return formulation
+
+
 class Attempts:
     """What the searches have found between them."""
 
@@ -41,13 +56,21 @@ class Attempts:
         self.best: Point | None = None
         self.is_unbounded = False
         self._bounds: list[float] = []
-        formulation = formulate_general(program, options, monitor)
+        formulation = _first_formulation(program, options, monitor)
         self.first = solve_formulation(formulation, options, monitor)
         self._record(formulation, self.first)
-        started, others = monitor.seconds, plain_formulations(program)
+        if not formulation.is_exact:
+            return
+        started = monitor.seconds
         patience = max(_LEAST_PATIENCE, started)
-        while self._needs_more(formulation) and (other := next(others, None)):
+        others = plain_formulations(program, "convex", monitor)
+        while self._goes_on(formulation.is_delicate or self.best is None) and (other := next(others, None)):
             self._search(other, started + patience * (1 if self._is_conclusive else 10))
+        if self._goes_on(is_doubted=False):
+            # The added products cancel at feasible points, but their rounding errors can swamp a small objective.
+            stated = next(plain_formulations(program, 0.0, monitor))
+            if stated.model.squares is None and formulation.model.squares is not None:
+                self._search(stated, started + 10 * patience)
 
     def __len__(self) -> int:
         return len(self._bounds)
@@ -63,10 +86,8 @@ class Attempts:
         best = self.best
         return self.bound >= (best.value - allowance(best.value, self._options.gap, best.scale) if best else math.inf)
 
-    def _needs_more(self, first: Formulation) -> bool:
-        if self.is_unbounded or self._monitor.should_stop or not first.is_exact:
-            return False
-        return first.is_delicate or self.best is None or not self._is_conclusive
+    def _goes_on(self, is_doubted: bool) -> bool:
+        return not (self.is_unbounded or self._monitor.should_stop) and (is_doubted or not self._is_conclusive)
 
     def _search(self, formulation: Formulation, deadline: float) -> None:
         solver = SOLVERS[self.first.solver]

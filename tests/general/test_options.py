@@ -2,6 +2,7 @@
 
 import sys
 
+import numpy as np
 import pytest
 
 import bilevel
@@ -46,6 +47,10 @@ def test_a_constant_that_cuts_everything_off_does_not_make_the_problem_infeasibl
 def test_no_time_gives_no_verdict():
     result = solve(tracking(), time_limit=0)
     assert (result.status, result.values, result.bound) == ("unknown", None, None)
+
+
+def test_no_time_to_convexify_is_not_taken_for_a_non_convex_objective():
+    assert solve(bilevel.load("price-times-quantity"), time_limit=0).status == "unknown"
 
 
 @pytest.mark.parametrize("encoding", ["sos1", "indicator"])
@@ -94,6 +99,9 @@ def test_a_solver_that_always_fails_gives_no_verdict(monkeypatch):
 
 
 def test_infeasibility_that_rests_on_false_bounds_is_refuted(monkeypatch):
-    monkeypatch.setattr(formulate, "SideLP", lambda model: lambda side, zero, limits: 0.0)
-    result = solve(tracking(row({"y": 2, "x": -1}, lb=1)))
+    def with_false_bounds(model, *_):
+        return model.with_zero_sides(np.array([0]), left=True)
+
+    monkeypatch.setattr(formulate, "bounded", with_false_bounds)
+    result = solve(tracking(row({"y": 1}, lb=1)))
     assert (result.status, result.objective, result.statistics["searches"]) == ("optimal", pytest.approx(10), 2)

@@ -40,6 +40,7 @@ def test_badly_scaled_problems(kind, change):
     [
         pytest.param("nash", 8, "highs", "auto", id="propagated bounds cross by a rounding error"),
         pytest.param("integer", 33, "gurobi", "branch", id="loose bounds would set the units"),
+        pytest.param("duals", 68, "highs", "auto", id="only the objective shows a variable's size"),
         pytest.param("non-convex", 37, "gurobi", "sos1", id="the optimum lies on the loose bounds"),
     ],
 )

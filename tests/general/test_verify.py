@@ -39,6 +39,15 @@ def test_spoiled_results_are_rejected(name, values, fields, complaint, tmp_path)
     assert complaint in " ".join(run.output.split())
 
 
+def test_a_variable_with_large_costs_does_not_excuse_one_with_small_costs():
+    follower = player(["dear", "cheap"], "min", {"dear": 1e9, "cheap": -2e-6}, [("cheap", "cheap", 1e-6)])
+    stated = document({"dear": (0, 1), "cheap": (0, 9)}, player([], "min", {"dear": 1}), follower)
+    result = solve(stated)
+    assert result.values == pytest.approx({"dear": 0, "cheap": 1})
+    with pytest.raises(bilevel.VerificationError, match="could do better"):
+        bilevel.verify(bilevel.GeneralProblem.from_dict(stated), result.replace(values={"dear": 0.0, "cheap": 2.0}))
+
+
 def test_a_pair_with_two_positive_sides_is_rejected():
     pair = {"name": "either", "left": {"linear": {"x": 1}}, "right": {"linear": {"y": 1}}}
     stated = document({"x": (0, 1), "y": (0, 1)}, player(["x", "y"], "max", {"x": 1}), complementarities=[pair])
