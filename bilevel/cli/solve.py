@@ -31,11 +31,8 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
         check_result_path(output, file)
     if report:
         check_report_path(report, file, options["fix"], output)
-    keywords = flags.given(options)
     with showing_progress() as progress:
-        result = bilevel.solve(problem, progress=progress, **keywords)
-    if "fix" in keywords:
-        result = result.replace(statistics={**result.statistics, "plan": "fixed"})
+        result = bilevel.solve(problem, progress=progress, **flags.given(options))
 
     writers: dict[Path, Callable[[Path], None]] = {}
     if output and _may_write(result, output):

@@ -91,8 +91,7 @@ def compare(
             if result.status == "unknown":
                 reasons[name] = "stopped before it had a verified point"
             else:
-                scope = {} if chosen.fix is None else {"plan": "fixed"}
-                results[name] = result.replace(statistics=result.statistics | scope)
+                results[name] = result
     exact = results.get("exact")
     profits = {name: each.objective for name, each in results.items() if name != "exact" and each.objective is not None}
     return Comparison.from_dict(

@@ -53,15 +53,31 @@ class Equilibrium:
         self._qp = QP(objective, matrix, Box(lower, upper, balanced, balanced))
         self._newton = ActiveSet(self._qp)
 
-    def at(self, own: Vector) -> Reaction:
+    def at(self, own: Vector, near: Reaction | None = None) -> Reaction:
         """The equilibrium, to rounding error. With linear costs its shipments need not be unique; its prices are."""
         rivals, crowding = self._period.rivals, self._crowding
         if not rivals.routes:
             return Reaction(np.zeros(0), np.zeros(0), np.zeros(rivals.plants))
         linear = self._qp.objective.linear + (crowding.slope * (crowding.own @ own)) @ self._pooled
-        solution = self._solve(replace(self._qp, objective=replace(self._qp.objective, linear=linear)))
+        qp = replace(self._qp, objective=replace(self._qp.objective, linear=linear))
+        solution = self._newton.finish(qp, self._start(own, near), steps=6) if near else None
+        if solution is None or not solution.converged:
+            solution = self._solve(qp)
         shipments = np.where(rivals.capacity[rivals.route_plant] > 0, solution.x[: rivals.routes], 0.0)
         return self._reaction(own, shipments)
+
+    def _start(self, own: Vector, near: Reaction) -> Iterate:
+        """The outputs, shares and multipliers that go with some shipments and rents."""
+        rivals, crowding, group = self._period.rivals, self._crowding, self._crowding.share_group
+        output, shares = rivals.output(near.shipments), crowding.shares @ near.shipments
+        pooled = np.bincount(group, shares, len(crowding.slope))
+        crowded = crowding.slope * (crowding.own @ own + pooled)
+        multipliers = [
+            rivals.plant_quadratic * output + near.rents,
+            crowding.slope[group] * shares + crowded[group],
+            crowded,
+        ]
+        return Iterate(np.concatenate([near.shipments, output, shares, pooled]), np.concatenate(multipliers), False)
 
     def _solve(self, qp: QP) -> Iterate:
         for tolerance in (1e-8, 1e-11, 1e-14):

@@ -48,7 +48,7 @@ def conclude(horizon: Horizon, outcome: Outcome, options: Options) -> Result:
         method=outcome.method,
         solver=outcome.solver,
         behaviour=options.behaviour,
-        statistics=outcome.statistics,
+        statistics=outcome.statistics if options.fix is None else {**outcome.statistics, "plan": "fixed"},
     )
     if outcome.solution is None:
         return result

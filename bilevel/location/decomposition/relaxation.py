@@ -17,6 +17,7 @@ import numpy as np
 from bilevel.backends.active_set import ActiveSet
 from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate, is_infeasible, lower_bound
 from bilevel.location.crowding import crowding_of, production
+from bilevel.location.equilibrium import Reaction
 from bilevel.location.limits import limits_from_data
 from bilevel.location.period import Period
 from reformulations.algebra import Indices, Quadratic, Vector, blocks, diagonal, selection, stack
@@ -36,6 +37,7 @@ class Relaxed:
     rest: float
     margins: Vector
     own: Vector
+    rivals: Reaction  # not quite an equilibrium, unless there is no violation
     violation: float
     split: tuple[int, ...]  # The sides to branch on, one of which is zero at every true point; none if all is well.
     iterate: Iterate
@@ -134,12 +136,13 @@ class PeriodRelaxation:
             split = (int(products.argmax()), int(products.argmax()) + self.pairs)
         elif x[self._bought].max() > 1e-9 and 2 * self.pairs not in zeros:
             split = (2 * self.pairs,)
-        return Relaxed(bound, rest, margins, x[self._own], products.sum(), split, iterate)
+        rivals = Reaction(x[self._shipped], reduced_costs, x[self._rent])
+        return Relaxed(bound, rest, margins, x[self._own], rivals, products.sum(), split, iterate)
 
     def _restricted(self, columns: Indices, capacities: Vector, zeros: Indices) -> Box:
         lower, upper, row_upper = self._box.lower.copy(), self._box.upper.copy(), self._box.row_upper.copy()
-        # A closed site has no routes, and a capacity that cannot bind would only spoil the scaling.
-        upper[self._output] = np.where((capacities > 0) & (capacities < self._most[self._output]), capacities, np.inf)
+        # A closed site has no routes, and a capacity far beyond any use would only spoil the scaling.
+        upper[self._output] = np.where(capacities > 0, np.minimum(capacities, 1 + self._most[self._output]), np.inf)
         is_zero, routes = np.zeros(2 * self.pairs + 1, dtype=bool), len(self._shipped)
         is_zero[zeros] = True
         unused, full, used, rent_free = np.split(is_zero[:-1], [routes, self.pairs, self.pairs + routes])

@@ -72,11 +72,13 @@ class PeriodSolver:
         """Let the followers react to the relaxation's shipments; to polish, do the best that keeps their pattern."""
         period = self._period
         own = period.leader.within(task.capacities, relaxed.own)
-        reaction = self._equilibrium.at(own)
+        reaction = self._equilibrium.at(own, near=relaxed.rivals)
         best = period.profit(own, reaction.shipments), own
         if task.point == "polished" and relaxed.bound > best[0] + 1e-9 * abs(best[0]):
             left_is_zero = np.r_[reaction.shipments <= 0, reaction.rents > 0]
             zeros = np.arange(len(left_is_zero)) + len(left_is_zero) * ~left_is_zero
-            own = period.leader.within(task.capacities, self._relaxed(task, zeros, None, precise=True).own)
-            best = max(best, (period.profit(own, self._equilibrium.at(own).shipments), own), key=lambda each: each[0])
+            piece = self._relaxed(task, zeros, None, precise=True)
+            own = period.leader.within(task.capacities, piece.own)
+            profit = period.profit(own, self._equilibrium.at(own, near=piece.rivals).shipments)
+            best = max(best, (profit, own), key=lambda each: each[0])
         return best

@@ -1,0 +1,126 @@
+"""Prints the tables of docs/benchmark.md. Run it on an idle machine: `make benchmark`."""
+
+import sys
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import click
+
+import bilevel
+from tests.benchmark.timing import timed
+from tests.location.optima import OPTIMA
+
+CASES = ["paper-model3", "paper-model4", "paper-model5", "k4", "k6", "k8", "k15", "k30", "k50"]
+BASELINE_SECONDS = 30
+SECONDS = 300
+GROWTH = {
+    "markets": [10, 20, 40, 80],
+    "sites": [4, 8, 10, 12],
+    "periods": [2, 5, 10, 20],
+}
+BASE = {"markets": 20, "followers": 4, "plants": 3, "sites": 6, "periods": 3}
+
+
+def ours(file, seconds, *flags):
+    command = [sys.executable, "-m", "bilevel", "solve", file, "--json", "--time-limit", seconds, *flags]
+    return timed(command, seconds + 20)
+
+
+def decomposition(file, *flags):
+    # Never `auto`, which may pick Gurobi: its licence forbids publishing timings.
+    return ours(file, SECONDS, "--method", "decomposition", *flags)
+
+
+def textbook(case, weight):
+    command = [sys.executable, "-m", "tests.benchmark.textbook", case, weight, BASELINE_SECONDS]
+    return timed(command, BASELINE_SECONDS + 10)
+
+
+CONTENDERS = {
+    "Decomposition": decomposition,
+    "Combined, HiGHS": lambda case: ours(case, BASELINE_SECONDS, "--method", "kkt", "--solver", "highs"),
+    "Textbook, SCIP": lambda case: textbook(case, 0),
+    "Textbook with λ = 1, SCIP": lambda case: textbook(case, 1),
+    "Paper's heuristic": lambda case: ours(case, BASELINE_SECONDS, "--method", "enumeration"),
+}
+
+
+def cell(run, known=None):
+    if run.was_refused:
+        return "refused"
+    if run.result is None:
+        return "time-out" if run.seconds > BASELINE_SECONDS else "failed"
+    result = run.result
+    loss = None if known is None or result["objective"] is None else (known - result["objective"]) / known
+    if result["status"] == "optimal":
+        return f"{run.seconds:.1f} s" + (f", wrong by {loss:.1e}" if loss and abs(loss) > 2e-6 else "")
+    if result.get("method") == "enumeration" and result["seconds"] < BASELINE_SECONDS:
+        return f"{run.seconds:.1f} s" + (f", {loss:.2%} short" if loss > 2e-6 else "")
+    return "time-out" if result["gap"] is None else f"time-out, gap {100 * result['gap']:.2g}%"
+
+
+def table(*header):
+    row(*header)
+    row(*["---"] * len(header))
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def generated(folder, **sizes):
+    path = Path(folder) / "generated.json"
+    bilevel.save(bilevel.generate(**sizes), path)
+    return path
+
+
+def methods(_):
+    table("Case", *CONTENDERS)
+    misses = dict.fromkeys(CONTENDERS, 0)
+    for case in CASES:
+        cells = []
+        for name, contender in CONTENDERS.items():
+            # The generated cases grow, so two time-outs on them are enough.
+            cells.append(cell(contender(case), OPTIMA[case]["objective"]) if misses[name] < 2 else "not run")
+            misses[name] += case.startswith("k") and cells[-1].startswith("time-out")
+        row(f"`{case}`", *cells)
+
+
+def seeds(folder):
+    table("Markets", *(f"Seed {seed}" for seed in range(1, 6)))
+    for markets in (15, 30, 50):
+        row(markets, *(cell(decomposition(generated(folder, markets=markets, seed=seed))) for seed in range(1, 6)))
+
+
+def large(folder):
+    table("Case", "Asked for", "Time", "Gap", "Memory")
+    for name, seed, gap in [("k100", None, 0.005), ("seed 1", 1, 0.005), ("seed 2", 2, 0.005), ("k100", None, 1e-6)]:
+        run = decomposition(name if seed is None else generated(folder, markets=100, seed=seed), "--gap", gap)
+        seconds = f"{run.seconds:.0f} s" + ("" if run.result["status"] == "optimal" else ", time-out")
+        row(name, f"{gap:g}", seconds, f"{run.result['gap']:.2%}", f"{run.megabytes:.0f} MB")
+
+
+def growth(folder):
+    table("Varying", *["Size: time, memory", "", "", ""])
+    for size, values in GROWTH.items():
+        runs = [decomposition(generated(folder, **BASE | {size: value}, seed=1)) for value in values]
+        row(size, *(f"{value}: {cell(run)}, {run.megabytes:.0f} MB" for value, run in zip(values, runs, strict=True)))
+
+
+SECTIONS = {section.__name__: section for section in (methods, seeds, large, growth)}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+def main(sections):
+    """Run the named SECTIONS of the benchmark, or all of them."""
+    packages = ", ".join(f"{name} {version(name)}" for name in ("highspy", "piqp", "pyscipopt", "pyomo"))
+    print(f"{bilevel.Options().cores} cores, Python {sys.version.split()[0]}, {packages}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in sections or SECTIONS:
+            print(f"\n## {name}\n")
+            SECTIONS[name](folder)
+
+
+main()

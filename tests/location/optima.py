@@ -1,0 +1,16 @@
+"""The shipped instances' known optima, which were proven by another program."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+OPTIMA = json.loads(Path(__file__).with_suffix(".json").read_text())
+PAPER = ["paper-model3", "paper-model4", "paper-model5"]
+
+
+def assert_known_optimum(result, name):
+    known = OPTIMA[name]
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(known["objective"], rel=1e-6, abs=1e-9)
+    assert result.plan == known.get("plan", result.plan)
