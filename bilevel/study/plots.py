@@ -31,11 +31,11 @@ _LEAST_SECONDS = 0.01  # Ratios of shorter times are noise.
 
 
 def profiles(table: Mapping[str, Sequence[Row]]) -> dict[str, list[float]]:
-    """For each setting that solved anything: on each instance, its time over the best time, or infinity."""
+    """For each setting that looked for a proof: on each instance, its time over the best time, or infinity."""
     times = {
         setting: [max(row.run.seconds or 0.0, _LEAST_SECONDS) if row.is_solved else math.inf for row in rows]
         for setting, rows in table.items()
-        if any(row.is_solved for row in rows)
+        if any(row.run.status != "unsupported" and row.run.options.method != "enumeration" for row in rows)
     }
     best = [min(column) for column in zip(*times.values(), strict=True)]
     return {
@@ -65,7 +65,7 @@ def draw_profiles(panels: Sequence[tuple[str, dict[str, list[float]]]], paths: S
     with _figure((6.0 * columns, max(2.9, 0.8 + 0.3 * longest_legend) * height), paths) as figure:
         for k, (title, ratios) in enumerate(panels):
             axes = figure.add_subplot(height, columns, k + 1)
-            end = 1.3 * max(1.6, *(ratio for each in ratios.values() for ratio in each if ratio < math.inf))
+            end = 1.3 * max([1.6, *(ratio for each in ratios.values() for ratio in each if ratio < math.inf)])
             for each, style in zip(ratios.values(), _styles(), strict=False):
                 finite = [ratio for ratio in each if ratio < math.inf]
                 shares = [count / len(each) for count in range(len(finite) + 1)]
@@ -83,7 +83,7 @@ def draw_root_gaps(curves: Mapping[str, Curve], with_perspective: Mapping[str, C
         ("Continuous relaxation", curves),
         *([("With the perspective", with_perspective)] * bool(with_perspective)),
     ]
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         name: style | {"marker": marker, "markersize": 4}
         for name, style, marker in zip(
             {**curves, **with_perspective}, _styles(), itertools.cycle(_MARKERS), strict=False

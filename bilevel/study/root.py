@@ -44,9 +44,9 @@ def _minimum(model: Model, squares: Squares, x: Vector | None, precision: float,
     def touch(x: Vector) -> float:
         """Adds the tangents at a feasible point, and returns its true value."""
         points = tangents.points_at(x)
-        value = model.objective.constant + model.objective.linear @ x + points**2 @ squares.switches(x)
+        value = float(model.objective.constant + model.objective.linear @ x + points**2 @ squares.switches(x))
         tangents.add(points, 0.1 * precision * max(1.0, abs(value)))
-        return float(value)
+        return value
 
     if x is not None:
         reached = touch(x)

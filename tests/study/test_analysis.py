@@ -73,6 +73,7 @@ def test_the_summary_charges_unsolved_runs_the_time_limit():
     assert (heuristic.seconds, heuristic.short, heuristic.worst_shortfall) == pytest.approx((3, 1, 0.1))
     assert (refused.runs, refused.unsupported, refused.seconds) == (0, 2, None)
     assert profiles(table) == {"quick": [1, 1], "slow": [3, math.inf]}
+    assert profiles(table_of(stuck=[made_up("killed")])) == {"stuck": [math.inf]}
 
 
 def test_an_unfinished_study_compares_settings_on_the_same_instances():
