@@ -16,6 +16,7 @@ _STATUSES: dict[int, Any] = {
     GRB.CUTOFF: "infeasible",
     GRB.UNBOUNDED: "unbounded",
     GRB.INF_OR_UNBD: "unbounded",
+    GRB.NODE_LIMIT: "stalled",
     GRB.TIME_LIMIT: "stopped",
     GRB.INTERRUPTED: "stopped",
 }
@@ -70,6 +71,7 @@ def _optimise(solver: Any, x: Any, request: Request) -> Answer:
         "MIPGapAbs": request.absolute_gap,
         "Cutoff": request.cutoff,
         "TimeLimit": request.monitor.seconds_left,
+        "NodeLimit": request.most_nodes,
         "Threads": request.threads or 0,
         "Presolve": -1 if request.presolve else 0,
         "FeasibilityTol": FEASIBILITY,
@@ -93,7 +95,7 @@ def _optimise(solver: Any, x: Any, request: Request) -> Answer:
         request.monitor.interrupted = True  # Gurobi takes Ctrl-C for itself, and raises nothing.
     status, points = _STATUSES.get(solver.Status, "failed"), (np.array(x.X),) if solver.SolCount else ()
     bound = -math.inf
-    if solver.IsMIP and status in ("solved", "stopped"):
+    if status == "stalled" or (solver.IsMIP and status in ("solved", "stopped")):
         bound = min(getattr(solver, "ObjBound", -math.inf), request.cutoff)
     elif status == "solved":
         bound = min(solver.ObjVal, getattr(solver, "ObjBound", math.inf))

@@ -28,6 +28,7 @@ class Request:
     gap: float = 1e-7
     absolute_gap: float = 1e-9
     cutoff: float = math.inf  # Points worse than this are of no interest.
+    most_nodes: float = math.inf  # For quadratic models, on which a solver may branch without end.
     threads: int | None = None
     presolve: bool = True
     on_bound: Callable[[float], None] = lambda bound: None
@@ -35,9 +36,12 @@ class Request:
 
 @dataclass(frozen=True)
 class Answer:
-    """`infeasible` includes "nothing below the cutoff", and `unbounded` includes "infeasible or unbounded"."""
+    """`infeasible` includes "nothing below the cutoff", and `unbounded` includes "infeasible or unbounded".
 
-    status: Literal["solved", "infeasible", "unbounded", "stopped", "failed"]
+    `stalled` means that the limit on nodes was reached, and `stopped` that time was up.
+    """
+
+    status: Literal["solved", "infeasible", "unbounded", "stalled", "stopped", "failed"]
     bound: float = -math.inf
     points: tuple[Vector, ...] = ()  # best first
     nodes: int = 0

@@ -17,6 +17,7 @@ _STATUSES: dict[str, Any] = {
     "infeasible": "infeasible",
     "unbounded": "unbounded",
     "inforunbd": "unbounded",
+    "totalnodelimit": "stalled",
     "timelimit": "stopped",
     "userinterrupt": "stopped",
 }
@@ -42,6 +43,7 @@ def _solve(model: Model, request: Request, tolerance: float) -> Answer:
             "limits/gap": request.gap,
             "limits/absgap": request.absolute_gap,
             "limits/time": min(monitor.seconds_left, 1e20),
+            "limits/totalnodes": int(request.most_nodes) if math.isfinite(request.most_nodes) else -1,
             "numerics/feastol": tolerance,
             "numerics/epsilon": tolerance / 100,
             "numerics/sumepsilon": tolerance,
@@ -71,7 +73,8 @@ def _solve(model: Model, request: Request, tolerance: float) -> Answer:
         return Answer("failed")
     status = _STATUSES.get(solver.getStatus(), "failed")
     points = tuple(np.array([solution[variable] for variable in x]) for solution in solver.getSols()[:1])
-    return Answer(status, bound() if status in ("solved", "stopped") else -math.inf, points, solver.getNTotalNodes())
+    has_bound = status in ("solved", "stalled", "stopped")
+    return Answer(status, bound() if has_bound else -math.inf, points, solver.getNTotalNodes())
 
 
 def _build(solver: Any, model: Model) -> list[Any]:

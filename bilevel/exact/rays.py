@@ -5,13 +5,14 @@ A ray that keeps every pair complementary proves that the problem itself is unbo
 """
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilevel.backends import highs
 from bilevel.backends.protocol import Answer, Request
+from bilevel.exact.patterns import best_point
 from bilevel.monitor import Monitor
 from reformulations.algebra import Quadratic, Rows, Variables, Vector, blocks, diagonal, stack
 from reformulations.model import Extension, Model
@@ -32,7 +33,7 @@ def falling_ray(model: Model, solve: Callable[[Model], Answer], monitor: Monitor
         return None
     curvature = model.objective.hessian if model.squares is None else model.squares.forms
     straight = cone.with_rows(Rows.of(["straight"] * curvature.shape[0], curvature, 0.0, 0.0))
-    for direction in _inside(straight, highs.solve(straight, Request(monitor))):
+    for direction in _inside(straight, highs.solve(straight, Request(monitor)).points):
         if _is_negative(model.objective.linear * direction):
             return Ray(direction)
     return None if model.squares is not None else _bending_ray(model, cone, solve, monitor)
@@ -43,7 +44,8 @@ def _bending_ray(model: Model, cone: Model, solve: Callable[[Model], Answer], mo
     if not hessian[cone.variables.lower < cone.variables.upper].count_nonzero():
         return None
     curving = replace(cone, objective=Quadratic(0.0, np.zeros(model.width), hessian), squares=None)
-    for direction in _inside(cone, solve(curving)):
+    rough = solve(curving).points[:1]
+    for direction in _inside(cone, [*rough, *(best_point(curving, each, monitor) for each in rough)]):
         if direction @ hessian @ direction < -1e-9 * (1e-3 + abs(direction) @ abs(hessian) @ abs(direction)):
             return Ray(direction)
 
@@ -56,7 +58,7 @@ def _bending_ray(model: Model, cone: Model, solve: Callable[[Model], Answer], mo
     )
     for x in solve(boxed).points[:1]:
         straight = _straight_in_face(model, cone, x)
-        for direction in _inside(straight, highs.solve(straight, Request(monitor))):
+        for direction in _inside(straight, highs.solve(straight, Request(monitor)).points):
             direction = direction[: model.width]
             terms = np.r_[model.objective.linear * direction, (diagonal(direction) @ hessian @ diagonal(x)).data]
             rounding = 1e-11 * abs(direction) @ abs(hessian) @ abs(direction)
@@ -96,10 +98,10 @@ def _is_negative(terms: Vector) -> bool:
     return bool(terms.sum() < -1e-9 * (1 + abs(terms).sum()))
 
 
-def _inside(cone: Model, answer: Answer) -> Iterator[Vector]:
+def _inside(cone: Model, points: Sequence[Vector | None]) -> Iterator[Vector]:
     """A solver's tolerance is not enough here: the least drift across a row ends the ray somewhere."""
     rows = cone.rows
-    for point, noise in itertools.product(answer.points[:1], (1e-13, 1e-8)):
+    for point, noise in itertools.product([each for each in points if each is not None], (1e-13, 1e-8)):
         direction = np.clip(np.where(abs(point) > noise, point, 0.0), cone.variables.lower, cone.variables.upper)
         drift, rounding = rows.matrix @ direction, 1e-11 * (abs(rows.matrix) @ abs(direction))
         if ((drift >= rows.lower - rounding) & (drift <= rows.upper + rounding)).all():

@@ -8,6 +8,7 @@ import heapq
 import itertools
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,16 @@ from bilevel.exact.relaxation import Relaxation
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.algebra import Vector
+from reformulations.convexify import convexified
 from reformulations.model import Model
 
 _MOST_LEAKS = 500
 _POINTS_PER_ROUND = 3
 # In a model of order one, a non-convex solve that ends this far out has met the solver's idea of infinity.
 _HUGE = 1e7
+# A solver that has spent this many nodes on continuous variables alone is unlikely ever to finish.
+_SPARE_NODES = 1000
+_FEW_PAIRS = 6
 
 
 @dataclass(order=True)
@@ -91,7 +96,7 @@ class Search:
     def _process(self, node: _Node) -> list[Model]:
         """Raise the node's bound as far as it goes. With no children, that bound is the last word on the node."""
         if node.may_have_ray:
-            if ray := falling_ray(node.model.relaxed(), self._ask, self._monitor):
+            if ray := falling_ray(node.model.relaxed(), partial(self._ask, most_nodes=_SPARE_NODES), self._monitor):
                 return self._follow(node, ray)
             node.may_have_ray = False
         relaxation = self._relaxation
@@ -102,7 +107,9 @@ class Search:
             if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
                 continue
             if answer.status in ("unbounded", "failed"):
-                return self._split_any_pair(node.model)
+                for x in points:
+                    relaxation.offer(x)
+                return self._made_convex(node.model) or self._split_any_pair(node.model)
             if not points or self._is_settled(node):
                 break
             refined, *_ = [relaxation.learn(node.model, x) for x in points]
@@ -123,19 +130,29 @@ class Search:
         """Solve the node's relaxation, and raise its bound."""
         model, factor = self._relaxation.for_solver(node.model)
         self.largest = model
-        answer = self._ask(
+        ask = partial(
+            self._ask,
             model,
             gap=0.3 * self._options.gap,
             absolute_gap=0.3 * factor * self._relaxation.allowance() or 1e-9,
             cutoff=factor * self._cutoff,
             on_bound=lambda bound: self._report(max(bound / factor, node.bound)),
         )
+        answer = ask(most_nodes=_most_nodes(model))
+        if answer.status == "stalled":
+            answer = ask() if self._is_merely_hard(node.model, answer) else replace(answer, status="failed")
         if answer.status in ("unbounded", "failed") and self._ask(_feasibility(model)).status == "infeasible":
             answer = Answer("infeasible")
         if model.squares is None and answer.points and _has_run_off(model, answer.points[0]):
             answer = Answer("unbounded")
         node.bound = max(node.bound, self._cutoff if answer.status == "infeasible" else answer.bound / factor)
         return answer
+
+    def _is_merely_hard(self, model: Model, stalled: Answer) -> bool:
+        """A global solve with a bound in sight should go on, unless a few splits or convexity can replace it."""
+        if model.squares is not None or stalled.bound < -(_HUGE**2):
+            return False
+        return not 0 < (~model.pairs.decided).sum() <= _FEW_PAIRS and not self._made_convex(model)
 
     @property
     def _cutoff(self) -> float:
@@ -177,6 +194,13 @@ class Search:
             return []
         return self._split_leak(model, origin)
 
+    def _made_convex(self, model: Model) -> list[Model]:
+        """The pairs that are decided by now may leave a subspace on which the objective is convex."""
+        if model.squares is not None:
+            return []
+        convex = convexified(model, np.ones(len(model.pairs)), "convex", lambda: self._monitor.should_stop)
+        return [] if convex.squares is None else [convex]
+
     def _split_any_pair(self, model: Model) -> list[Model]:
         """Where the solver gives no bound, a smaller piece may fare better."""
         undecided = np.flatnonzero(~model.pairs.decided)
@@ -200,6 +224,15 @@ class Search:
             model.with_bounds(variables.lower, np.where(chosen, np.floor(x), variables.upper)),
             model.with_bounds(np.where(chosen, np.ceil(x), variables.lower), variables.upper),
         ]
+
+
+def _most_nodes(model: Model) -> float:
+    """For a convex objective, more than a tree over all discrete choices can hold."""
+    if model.squares is None:
+        return _SPARE_NODES
+    variables = model.variables
+    choices = np.log2(np.maximum(variables.upper - variables.lower, 0)[variables.integer] + 1).sum() + len(model.sos1)
+    return math.inf if model.objective.is_linear or choices > 20 else _SPARE_NODES + 2 ** (choices + 2)
 
 
 def _has_run_off(model: Model, x: Vector) -> bool:

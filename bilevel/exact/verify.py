@@ -55,8 +55,8 @@ class _Point:
         row = np.repeat(np.arange(count), np.diff(matrix.indptr))
         least = np.full(count, np.inf)
         np.minimum.at(least, row[entries > 0], entries[entries > 0])
-        terms = np.bincount(row, entries * abs(self.x)[matrix.indices], count)
-        sizes: Vector = terms + np.where(np.isfinite(least), least, 0.0) * 1e-3 * min(1.0, abs(self.x).max())
+        terms = np.bincount(row, entries * abs(self.x)[matrix.indices], count).astype(float)
+        sizes = terms + np.where(np.isfinite(least), least, 0.0) * 1e-3 * min(1.0, abs(self.x).max())
         if self.usual is None:
             return sizes
         return np.minimum(sizes, np.bincount(row, entries * self.usual[matrix.indices], count) + 1e-4 * terms)

@@ -1,12 +1,11 @@
 """The solvers and encodings that tests run on."""
 
-from importlib.util import find_spec
-
 import pytest
 
 import bilevel
 from bilevel.backends import SOLVERS
 from reformulations.encodings import ENCODINGS
+from tests.solvers import works
 
 COMBINATIONS = [
     (solver.name, name)
@@ -17,9 +16,9 @@ COMBINATIONS = [
 
 
 def solve(problem, solver="highs", **options):
-    """Solve a document or a problem, or skip the test if the solver is not installed."""
-    if solver != "auto" and find_spec(SOLVERS[solver].package) is None:
-        pytest.skip(f"{solver} is not installed")
+    """Solve a document or a problem, or skip the test if the solver is not available."""
+    if solver != "auto" and not works(solver):
+        pytest.skip(f"{solver} is not available")
     if isinstance(problem, dict):
         problem = bilevel.GeneralProblem.from_dict(problem)
     return bilevel.solve(problem, solver=solver, threads=1, **options)

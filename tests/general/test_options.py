@@ -88,7 +88,7 @@ def test_only_auto_falls_back_from_a_licence_that_does_not_serve(monkeypatch, ta
     assert len(result.notes) == 1
     assert reason in result.notes[0]
     with pytest.raises(bilevel.UnsupportedError, match=f"{reason}.*--solver highs"):
-        solve(tracking(), "gurobi")
+        bilevel.solve(bilevel.GeneralProblem.from_dict(tracking()), solver="gurobi")
     pytest.importorskip("pyscipopt")
     assert solve(NON_CONVEX, "auto").solver == "scip"
 
