@@ -29,7 +29,12 @@ def odd_market(seed, *, markets=2, followers=2, plants=1, sites=2, periods=2, co
     def site(node):
         options = [
             {"name": "small", "capacity": varying(10, 20), "fixed_cost": varying(0, 100, 300)},
-            {"name": "grown", "capacity": varying(15, 60), "fixed_cost": varying(150, 400), "expands": "small"},
+            {
+                "name": "grown",
+                "capacity": varying(15, 80, 80),
+                "fixed_cost": varying(150, 400, 950),
+                "expands": "small",
+            },
             {"name": "large", "capacity": 80, "fixed_cost": varying(300, 900)},
         ][: rng.randint(1, 3)]
         return {"node": node, **costs(0, 10), "options": options, "initial": rng.choice([None, None, None, "small"])}

@@ -54,10 +54,10 @@ class PeriodTree:
     def can_advance(self) -> bool:
         return bool(self._open) and -self._open[0].priority > max(self.lower, self._closed)
 
-    def next_tasks(self, count: int, enough: float) -> list[Task]:
+    def next_tasks(self, count: int, enough: float, polish: bool) -> list[Task]:
         """The children of up to `count` leaves with bounds above `enough`. Record them all before reading `upper`."""
         tasks = []
-        if self.nodes == 1:
+        if self.nodes == 1 and polish:
             tasks.append(self._task((), self._open[0].start, wants_point=True))
         for k in range(count):
             if not self._open or -self._open[0].priority <= max(self.lower, enough if k else -math.inf):

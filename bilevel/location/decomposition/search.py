@@ -10,11 +10,11 @@ import math
 import numpy as np
 
 from bilevel.gap import allowance
-from bilevel.location.decomposition import table_master
 from bilevel.location.decomposition.branching import Branch, Brancher, set_apart
 from bilevel.location.decomposition.cuts import CutPools, Master
 from bilevel.location.decomposition.frontier import Frontier, Node
 from bilevel.location.decomposition.lp_master import LPMaster
+from bilevel.location.decomposition.table_master import TableMaster
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import PROFIT_SCALE, Horizon
 from bilevel.location.plans import Plan
@@ -23,7 +23,7 @@ from reformulations.algebra import Mask
 
 _ROOT_ROUNDS = 25
 _ROOT_GAP = 2e-3
-_ROOT_ROUNDS_FOR_TABLE = 4
+_ROOT_ROUNDS_FOR_TABLE = 6
 _NODES_PER_CUT_ROUND = 150
 _NODES_PER_DIVE = 500
 _BATCHES_FOR_RECORD = 6
@@ -41,12 +41,13 @@ class PlanSearch:
     def run(self) -> float:
         """The proven bound: minus infinity if no plan is allowed."""
         permitted = self._horizon.rules.permitted
-        has_table = table_master.cells(permitted) <= table_master.MOST_CELLS
+        table = TableMaster(self._horizon, self._pools)
+        has_table = table.fits(permitted)
         self._cut_root(_ROOT_ROUNDS_FOR_TABLE if has_table else _ROOT_ROUNDS)
         if self._monitor.should_stop:
             return self.root_bound
         if has_table:
-            self._master = table_master.TableMaster(self._horizon, self._pools)
+            self._master = table
         self._frontier.add(self._bounded(permitted, self.root_bound))
         next_dive, next_cuts = 0.0, _NODES_PER_CUT_ROUND
         while self._frontier.bound > self._threshold and not self._monitor.should_stop:
@@ -132,9 +133,10 @@ class PlanSearch:
             return
         self._frontier.is_diving = False
         # The most promising plan so far is worth a good true value, which is what prunes the others.
-        batches = _BATCHES_FOR_RECORD if upper > self._best_relaxed else _BATCHES
+        is_record = upper > self._best_relaxed
+        batches = _BATCHES_FOR_RECORD if is_record else _BATCHES
         self._best_relaxed = max(self._best_relaxed, upper)
         while valuation.upper(plan) > self._threshold and (batches > 0 or self._pools.version == version):
-            if self._monitor.should_stop or not valuation.refine(plan, self._threshold):
+            if self._monitor.should_stop or not valuation.refine(plan, self._threshold, is_record):
                 return
             batches -= 1

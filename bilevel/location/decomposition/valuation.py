@@ -56,10 +56,11 @@ class Valuation:
         uppers = [tree.upper for tree in self._trees_of(plan)]
         return float(self._horizon.discounts @ uppers) - self._horizon.fixed_cost(plan)
 
-    def refine(self, plan: Plan, target: float) -> bool:
+    def refine(self, plan: Plan, target: float, polish: bool) -> bool:
         """One batch of branching, in the periods with the widest gaps; False if none can advance.
 
-        No leaf is split that is already low enough for the plan's bound to reach the target.
+        No leaf is split that is already low enough for the plan's bound to reach the target. `polish` spends
+        more on a good true value.
         """
         excess, trees = self.upper(plan) - target, self._trees_of(plan)
         weights: dict[PeriodTree, float] = {}
@@ -72,7 +73,7 @@ class Valuation:
             if gap >= 0.25 * max(gaps.values()):
                 self.branched_periods += tree.nodes == 1
                 count = min(1 + tree.nodes // 12, _LARGEST_BATCH)
-                work += [(tree, task) for task in tree.next_tasks(count, tree.upper - excess / weights[tree])]
+                work += [(tree, task) for task in tree.next_tasks(count, tree.upper - excess / weights[tree], polish)]
         self._advance(work)
         self._offer(plan, trees)
         return bool(work)

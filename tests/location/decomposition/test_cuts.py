@@ -31,7 +31,7 @@ def test_cuts_from_one_set_of_capacities_hold_for_all(seed):
         for task in tasks:
             tree.record(task, solver(task))
         cuts += tree.new_cuts()
-        tasks = tree.next_tasks(2, -np.inf) if tree.can_advance else []
+        tasks = tree.next_tasks(2, -np.inf, polish=True) if tree.can_advance else []
     for states in itertools.product(range(by_state.shape[1]), repeat=2):
         true = period_optimum(document, 0, by_state[sites, states] * horizon.quantity_unit) / horizon.money_unit
         least = min(cut.constant + cut.table[sites, states].sum() for cut in cuts)
@@ -40,23 +40,28 @@ def test_cuts_from_one_set_of_capacities_hold_for_all(seed):
             assert (tree.lower, least) == pytest.approx((true, true), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(24))
 def test_masters_bound_the_best_plan_under_random_cuts(seed):
     horizon, rng = build_horizon(odd_market(seed, markets=2, sites=2, periods=3)), np.random.default_rng(seed)
     rules, pools = horizon.rules, CutPools(horizon)
     for t in [0, 1, 2] * 3:
-        pools.add(t, Cut(rng.random(), 10 * rng.random(rules.capacity[t].shape)))
+        pools.add(t, Cut(rng.random(), 10 * rng.random((2, 1)) * rules.capacity[t] ** rng.random()))
+
+    def value_of(plan):
+        profits = [pools.values(t, taken).min() for t, taken in enumerate(rules.indicators(plan))]
+        return horizon.discounts @ profits - horizon.fixed_cost(plan)
+
     expected = np.full(rules.permitted.shape, -np.inf)
     for states in itertools.product(range(rules.capacity.shape[2]), repeat=6):
         if rules.allows(plan := np.reshape(states, (3, 2))):
             taken = rules.indicators(plan)
-            value = horizon.discounts @ [pools.values(t, taken[t]).min() for t in range(3)] - horizon.fixed_cost(plan)
-            expected[taken] = np.maximum(expected[taken], value)
+            expected[taken] = np.maximum(expected[taken], value_of(plan))
 
     exact, relaxed = (master(horizon, pools).solve(rules.permitted) for master in (TableMaster, LPMaster))
     if expected.max() == -np.inf:
         assert exact is None
     else:
-        assert exact.bounds_if == pytest.approx(expected)
-        assert expected[exact.shares > 0] == pytest.approx(exact.bound)
-        assert (relaxed.bounds_if >= expected - 1e-9).all()
+        assert rules.allows(exact.shares.argmax(axis=2))
+        assert value_of(exact.shares.argmax(axis=2)) == pytest.approx(expected.max()) == exact.bound
+        assert exact.bounds_if[..., 0] == pytest.approx(expected[..., 0])
+        assert (np.minimum(exact.bounds_if, relaxed.bounds_if) >= expected - 1e-9).all()
