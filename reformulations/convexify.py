@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from reformulations.algebra import Affine, Indices, Matrix, Quadratic, Vector, selection, stack
+from reformulations.algebra import Affine, Indices, Matrix, Quadratic, Vector, diagonal, selection, stack
 from reformulations.convexity import cancelled, components, coupling, eliminate, restricted, square_root
 from reformulations.model import Model, Squares
 from reformulations.weights import Pencil, WeightRule, never
@@ -39,7 +39,8 @@ def convexified(model: Model, natural: Vector, rule: WeightRule, should_stop: Ca
     if model.objective.is_linear and not isinstance(rule, float):
         return model.with_linear_objective(model.objective.linear, model.objective.constant)
     pairs, (equalities, right_side) = model.pairs, _equalities(model)
-    sides = abs(pairs.left.matrix) + abs(pairs.right.matrix)
+    # A decided pair's product is zero on the equalities, so a weight on it would add only rounding error.
+    sides = diagonal(~pairs.decided) @ (abs(pairs.left.matrix) + abs(pairs.right.matrix))
     weights, forms = np.zeros(len(pairs)), [sparse.csr_array((0, model.width))]
     projection, origin = sparse.eye_array(model.width, format="lil"), np.zeros(model.width)
     for block in components(stack([coupling(model.objective.hessian), equalities, sides])):
@@ -66,9 +67,18 @@ def convexified(model: Model, natural: Vector, rule: WeightRule, should_stop: Ca
         projection[block, block] = 0.0
         projection[np.ix_(block, block[free])] = basis
     # On the equalities x equals its projection, in which only the free variables appear.
-    objective = with_weights(model, weights, None).objective.after(Affine.of(projection, origin))
+    change = Affine.of(projection, origin)
+    objective = with_weights(model, weights, None).objective.after(change)
+    # What rounding leaves of a slope that cancels would pass for a ray.
+    sizes = Quadratic(0.0, abs(model.objective.linear), abs(model.objective.hessian))
+    sizes += Quadratic.product(_absolute(pairs.left), _absolute(pairs.right), abs(weights))
+    linear = cancelled(objective.linear, 1e-3 * sizes.after(_absolute(change)).linear)
     squares = Squares.of(stack(forms))
-    return replace(model, objective=replace(objective, hessian=squares.hessian), squares=squares)
+    return replace(model, objective=Quadratic(objective.constant, linear, squares.hessian), squares=squares)
+
+
+def _absolute(expressions: Affine) -> Affine:
+    return Affine(abs(expressions.matrix), abs(expressions.offset))
 
 
 def _convex_as_stated(model: Model) -> Model:

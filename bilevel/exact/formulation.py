@@ -9,7 +9,7 @@ from bilevel.errors import InputError
 from bilevel.options import Options
 from bilevel.records import show, suggest
 from bilevel.result import Statistics
-from reformulations.algebra import Vector
+from reformulations.algebra import Quadratic, Vector
 from reformulations.cuts import CUTS
 from reformulations.encodings.big_m import LARGEST_SAFE
 from reformulations.model import Model
@@ -39,6 +39,7 @@ class Formulation:
     starts: tuple[Vector, ...] = ()
     is_exact: bool = True  # False if a user's constant may cut the optimum off
     statistics: Statistics = field(default_factory=dict)
+    stated_objective: Quadratic | None = None  # the model's objective before any products were added to it
     is_delicate: bool = False  # True if its numbers lie too far apart for a solver's own handling of squares
 
     def stated(self, value: float) -> float:

@@ -39,6 +39,15 @@ def falling_ray(model: Model, solve: Callable[[Model], Answer], monitor: Monitor
     return None if model.squares is not None else _bending_ray(model, cone, solve, monitor)
 
 
+def falls(objective: Quadratic, origin: Vector, direction: Vector) -> bool:
+    """Whether a quadratic falls without end along a ray, by more than rounding error explains."""
+    hessian = objective.hessian
+    curvature, size = direction @ hessian @ direction, abs(direction) @ abs(hessian) @ abs(direction)
+    if abs(curvature) > 1e-11 * size:
+        return bool(curvature < 0)
+    return _is_negative(np.r_[objective.linear * direction, (diagonal(direction) @ hessian @ diagonal(origin)).data])
+
+
 def _bending_ray(model: Model, cone: Model, solve: Callable[[Model], Answer], monitor: Monitor) -> Ray | None:
     hessian = model.objective.hessian
     if not hessian[cone.variables.lower < cone.variables.upper].count_nonzero():
@@ -59,11 +68,8 @@ def _bending_ray(model: Model, cone: Model, solve: Callable[[Model], Answer], mo
     for x in solve(boxed).points[:1]:
         straight = _straight_in_face(model, cone, x)
         for direction in _inside(straight, highs.solve(straight, Request(monitor)).points):
-            direction = direction[: model.width]
-            terms = np.r_[model.objective.linear * direction, (diagonal(direction) @ hessian @ diagonal(x)).data]
-            rounding = 1e-11 * abs(direction) @ abs(hessian) @ abs(direction)
-            if _is_negative(terms) and direction @ hessian @ direction <= rounding:
-                return Ray(direction, x)
+            if falls(model.objective, x, direction[: model.width]):
+                return Ray(direction[: model.width], x)
     return None
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from bilevel.backends.protocol import Answer, Backend, Request
 from bilevel.exact.formulation import Formulation
 from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
-from bilevel.exact.rays import Ray, falling_ray
+from bilevel.exact.rays import Ray, falling_ray, falls
 from bilevel.exact.relaxation import Relaxation
 from bilevel.monitor import Monitor
 from bilevel.options import Options
@@ -190,7 +190,7 @@ class Search:
             return _split_pair(model, int(violated.argmax()))
         piece = _feasibility(with_pattern_of(with_integers_of(model, origin), further))
         if self._relaxation.offer(origin) or self._relaxation.offer(best_point(piece, origin, self._monitor)):
-            self.is_unbounded = True
+            self.is_unbounded = falls(self._formulation.stated_objective or model.objective, origin, ray.direction)
             return []
         return self._split_leak(model, origin)
 

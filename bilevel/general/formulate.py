@@ -53,9 +53,11 @@ def plain_formulations(program: BilevelProgram, rule: WeightRule, monitor: Monit
 
 
 def _formulation(judge: "_Judge", model: Model, units: Units, rule: WeightRule, monitor: Monitor) -> Formulation:
-    model = convexified(model, units.left * units.right / units.objective, rule, lambda: monitor.should_stop)
+    convex = convexified(model, units.left * units.right / units.objective, rule, lambda: monitor.should_stop)
     complete = partial(judge.candidate, units)
-    return Formulation(model, units, judge.program.maximise, complete, is_delicate=judge.is_delicate)
+    return Formulation(
+        convex, units, judge.program.maximise, complete, stated_objective=model.objective, is_delicate=judge.is_delicate
+    )
 
 
 def _check_options(options: Options) -> None:

@@ -35,6 +35,10 @@ def test_badly_scaled_problems(kind, change):
     assert_agrees(change(random_problem(kind, 1), 1), "highs")
 
 
+def test_what_rounding_leaves_of_a_cancelled_slope_is_not_a_ray():
+    assert_agrees(in_other_units(random_problem("integer", 308), 308, digits=7), "highs")
+
+
 @pytest.mark.parametrize(
     ("kind", "seed", "solver", "complementarity"),
     [
