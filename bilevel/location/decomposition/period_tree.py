@@ -10,6 +10,7 @@ import numpy as np
 
 from bilevel.backends.qp import Iterate
 from bilevel.location.decomposition.cuts import Cut
+from bilevel.location.decomposition.relaxation import Sources
 from bilevel.location.decomposition.tasks import Report, Task
 from reformulations.algebra import Mask, Vector
 
@@ -33,7 +34,7 @@ class PeriodTree:
 
     def __init__(self, period: int, capacities: Vector, states: Mask) -> None:
         """`states` marks, for each site, the states that have this capacity."""
-        self.root = Task(period, (capacities > 0).astype(float), capacities, point="quick")
+        self.root = Task(period, Sources((capacities > 0).astype(float), capacities), point="quick")
         self.lower = -math.inf
         self.own: Vector | None = None
         self.nodes = 0

@@ -19,13 +19,15 @@ from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import PROFIT_SCALE, Horizon
 from bilevel.location.plans import Plan
 from bilevel.monitor import Monitor
-from reformulations.algebra import Mask
+from reformulations.algebra import Mask, Vector
 
-_ROOT_ROUNDS = 25
-_ROOT_GAP = 2e-3
-_ROOT_ROUNDS_FOR_TABLE = 6
-_NODES_PER_CUT_ROUND = 150
-_NODES_PER_DIVE = 500
+_ROOT_GAP = 1e-3
+_ROOT_ROUNDS = 6
+_FURTHER_ROOT_ROUNDS = 4  # with the LP master: once before its first dive, and once with deep cuts after it
+_CUT_DEPTH = 6
+_NEIGHBOURHOOD_CELLS = 500_000
+_NEIGHBOURHOOD_STEPS = 15
+_NODES_PER_ROUND = 600
 _BATCHES_FOR_RECORD = 6
 _BATCHES = 2
 
@@ -36,30 +38,68 @@ class PlanSearch:
         self._master: Master = LPMaster(horizon, pools)
         self._brancher, self._frontier = Brancher(horizon.rules), Frontier()
         self._closed = self._best_relaxed = -math.inf
+        permitted = horizon.rules.permitted
+        self._centre = permitted / np.maximum(permitted.sum(axis=2, keepdims=True), 1)
         self.root_bound, self.nodes = math.inf, 0
 
     def run(self) -> float:
         """The proven bound: minus infinity if no plan is allowed."""
-        permitted = self._horizon.rules.permitted
-        table = TableMaster(self._horizon, self._pools)
-        has_table = table.fits(permitted)
-        self._cut_root(_ROOT_ROUNDS_FOR_TABLE if has_table else _ROOT_ROUNDS)
-        if self._monitor.should_stop:
+        permitted, table = self._horizon.rules.permitted, TableMaster(self._horizon, self._pools)
+        self._cut_root(_ROOT_ROUNDS, depth=0)
+        if not table.fits(permitted):
+            self._cut_root(_FURTHER_ROOT_ROUNDS, depth=0)
+            self._dive_for_first_plan()
+            self._search_neighbourhood(self._centre, self.root_bound)
+            self._cut_root(_FURTHER_ROOT_ROUNDS, _CUT_DEPTH)
+        if self._monitor.should_stop or self.root_bound <= self._threshold:
             return self.root_bound
-        if has_table:
+        roots = self._bounded(permitted, self.root_bound)
+        if roots and table.fits(roots[0].permitted):
             self._master = table
-        self._frontier.add(self._bounded(permitted, self.root_bound))
-        next_dive, next_cuts = 0.0, _NODES_PER_CUT_ROUND
+            roots = self._bounded(roots[0].permitted, roots[0].bound)
+        self._frontier.add(roots)
+        self._search(is_mixing=self._master is not table)
+        return self._bound
+
+    def _dive_for_first_plan(self) -> None:
+        """The dive's nodes are thrown away, since the deep cuts that follow would outdate them."""
+        if not self._monitor.should_stop:
+            self._frontier.is_diving = True
+            self._frontier.add(self._bounded(self._horizon.rules.permitted, self.root_bound))
+        while self._frontier.is_diving and not self._monitor.should_stop:
+            self._report(self.root_bound)
+            self._frontier.add(self._children(self._frontier.take()))
+        self._frontier, self._closed = Frontier(), -math.inf
+
+    def _search(self, is_mixing: bool) -> None:
+        rounds, next_round = 0, self.nodes + _NODES_PER_ROUND
         while self._frontier.bound > self._threshold and not self._monitor.should_stop:
             self._report(self._bound)
             node = self._frontier.take()
-            if self.nodes >= next_dive and not has_table:
-                next_dive, self._frontier.is_diving = self.nodes + _NODES_PER_DIVE, True
-            if self.nodes >= next_cuts and not has_table:
-                next_cuts = self.nodes + _NODES_PER_CUT_ROUND
-                self._valuation.cut_at(node.shares)
+            if is_mixing and self.nodes >= next_round:
+                rounds, next_round = rounds + 1, self.nodes + _NODES_PER_ROUND
+                self._valuation.cut_at(node.shares, _CUT_DEPTH, self._monitor)
+                self._frontier.is_diving |= rounds % 4 == 0
+                if rounds % 4 == 2:
+                    self._search_neighbourhood(node.shares, max(self._bound, node.bound))
             self._frontier.add(self._children(node))
-        return self._bound
+
+    def _search_neighbourhood(self, shares: Vector, bound: float) -> None:
+        """Look for a better plan by table, freeing only the sites at which the best plan is furthest from a mixture."""
+        if self._valuation.plan is None:
+            return
+        rules, table = self._horizon.rules, TableMaster(self._horizon, self._pools)
+        permitted = rules.indicators(self._valuation.plan)
+        for site in np.argsort((shares * permitted).sum(axis=(0, 2)), kind="stable"):
+            wider = np.where(np.arange(len(rules.initial))[:, None] == site, rules.permitted, permitted)
+            permitted = wider if table.cells(wider) <= _NEIGHBOURHOOD_CELLS else permitted
+        for _ in range(_NEIGHBOURHOOD_STEPS):
+            if self._monitor.should_stop or bound <= self._threshold:
+                return
+            if (proposal := table.solve(permitted)) is None or proposal.bound <= self._threshold:
+                return
+            self._examine(proposal.shares.argmax(axis=2))
+            self._report(bound)
 
     @property
     def _bound(self) -> float:
@@ -75,21 +115,19 @@ class PlanSearch:
         money = self._horizon.money_unit
         self._monitor.report("nodes", self._valuation.value * money, bound * money, self.nodes)
 
-    def _cut_root(self, rounds: int) -> None:
+    def _cut_root(self, rounds: int, depth: int) -> None:
         """Cut at mixtures that trail the LP's. Cutting at the LP's own, which jump about, takes far more rounds."""
-        permitted = self._horizon.rules.permitted
-        centre = permitted / np.maximum(permitted.sum(axis=2, keepdims=True), 1)
         for _ in range(rounds):
-            if self._monitor.should_stop:
+            if self._monitor.should_stop or self.root_bound <= self._threshold:
                 return
-            value = self._valuation.cut_at(centre)
-            if (proposal := self._master.solve(permitted)) is None:
+            value = self._valuation.cut_at(self._centre, depth, self._monitor)
+            if value is None or (proposal := self._master.solve(self._horizon.rules.permitted)) is None:
                 return
             self.root_bound = min(self.root_bound, proposal.bound)
             self._report(self.root_bound)
-            if proposal.bound <= max(value + _ROOT_GAP * abs(value), self._threshold):
+            self._centre = (self._centre + proposal.shares) / 2
+            if proposal.bound <= value + _ROOT_GAP * abs(value) / (1 + depth):
                 return
-            centre = (centre + proposal.shares) / 2
 
     def _bounded(self, permitted: Mask, ceiling: float, branch: Branch | None = None) -> list[Node]:
         """The node for these states, less those that cannot win; no node if none can."""

@@ -29,10 +29,13 @@ class TableMaster:
         # For each period: its discounted profit by cell, and the number of cuts that went into that.
         self._tables: dict[int, tuple[Vector, int]] = {}
 
-    def fits(self, permitted: Mask) -> bool:
-        """Between two periods a table may have each site's states from either."""
+    def cells(self, permitted: Mask) -> int:
+        """The size of the tables. Between two periods, one may have each site's states from either."""
         counts = self._states.permitted(permitted).sum(axis=2)
-        return sum(map(math.prod, np.maximum(counts, np.vstack([counts[:1], counts[:-1]])).tolist())) <= MOST_CELLS
+        return sum(map(math.prod, np.maximum(counts, np.vstack([counts[:1], counts[:-1]])).tolist()))
+
+    def fits(self, permitted: Mask) -> bool:
+        return self.cells(permitted) <= MOST_CELLS
 
     def solve(self, permitted: Mask) -> Proposal | None:
         merged, steps = self._states.permitted(permitted), self._states.steps(permitted)

@@ -8,11 +8,13 @@ import numpy as np
 
 from bilevel.location.decomposition.cuts import CutPools
 from bilevel.location.decomposition.period_tree import PeriodTree
+from bilevel.location.decomposition.relaxation import Sources
 from bilevel.location.decomposition.tasks import Task
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.equilibrium import Equilibrium
 from bilevel.location.horizon import Horizon, Solution
 from bilevel.location.plans import Plan
+from bilevel.monitor import Monitor
 from reformulations.algebra import Vector
 
 _MOST_TREES = 2_000
@@ -20,32 +22,35 @@ _LARGEST_BATCH = 16
 
 
 class Valuation:
-    """Values plans period by period, feeds the cut pools, and keeps the best plan with its true `value`."""
+    """Values plans period by period, feeds the cut pools, and keeps the best `plan` with its true `value`."""
 
     def __init__(self, horizon: Horizon, pools: CutPools, workers: Workers) -> None:
         self._horizon, self._pools, self._workers = horizon, pools, workers
         self._trees: OrderedDict[tuple[int, bytes], PeriodTree] = OrderedDict()
         self.relaxed_periods = self.branched_periods = 0
-        self._plan = horizon.rules.first_plan()
+        self.plan = horizon.rules.first_plan()
         self._own: list[Vector] = [np.zeros(period.leader.routes) for period in horizon.periods]
-        self.value = -math.inf if self._plan is None else -horizon.fixed_cost(self._plan)
+        self.value = -math.inf if self.plan is None else -horizon.fixed_cost(self.plan)
 
     def solution(self) -> Solution | None:
-        if self._plan is None:
+        if self.plan is None:
             return None
         equilibria = {id(period): Equilibrium(period) for period in self._horizon.distinct_periods}
         periods = zip(self._horizon.periods, self._own, strict=True)
-        return Solution(self._plan, self._own, [equilibria[id(period)].at(own).shipments for period, own in periods])
+        return Solution(self.plan, self._own, [equilibria[id(period)].at(own).shipments for period, own in periods])
 
-    def cut_at(self, shares: Vector) -> float:
-        """Add cuts for a mixture of plans. Returns its value under the cuts."""
+    def cut_at(self, shares: Vector, depth: int, monitor: Monitor) -> float | None:
+        """Add cuts for a mixture of plans. Returns its value under the cuts, or None if time ran out."""
         rules, tasks = self._horizon.rules, {}
         for twin, mixture, capacity in zip(self._pools.twins, shares, rules.capacity, strict=True):
             openness = (mixture * (capacity > 0)).sum(axis=1).round(9)
             openness[openness < 1e-4] = 0.0
-            task = Task(twin, openness, (mixture * capacity).sum(axis=1) * (openness > 0))
-            tasks[twin, task.capacities.tobytes()] = task
-        for task, report in zip(tasks.values(), self._workers.run(list(tasks.values())), strict=True):
+            capacities = (mixture * capacity).sum(axis=1) * (openness > 0)
+            tasks[twin, capacities.tobytes()] = Task(twin, Sources(openness, capacities), depth=depth)
+        reports = self._workers.run(list(tasks.values()), lambda: monitor.should_stop)
+        if len(reports) < len(tasks):
+            return None
+        for task, report in zip(tasks.values(), reports, strict=True):
             assert report.cut
             self._pools.add(task.period, report.cut)
         profits = np.array([self._pools.values(t, mixture).min() for t, mixture in enumerate(shares)])
@@ -104,4 +109,4 @@ class Valuation:
     def _offer(self, plan: Plan, trees: Sequence[PeriodTree]) -> None:
         value = float(self._horizon.discounts @ [tree.lower for tree in trees]) - self._horizon.fixed_cost(plan)
         if value > self.value:
-            self.value, self._plan, self._own = value, plan, [tree.own for tree in trees if tree.own is not None]
+            self.value, self.plan, self._own = value, plan, [tree.own for tree in trees if tree.own is not None]

@@ -10,7 +10,7 @@ import pickle
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from queue import Empty, SimpleQueue
@@ -66,19 +66,19 @@ class Workers:
         self._seconds = 0.0
         self.done = 0
 
-    def run(self, tasks: Sequence[Task]) -> list[Report]:
-        """The reports, in the order of the tasks."""
+    def run(self, tasks: Sequence[Task], should_stop: Callable[[], bool] = lambda: False) -> list[Report]:
+        """The reports in the order of the tasks, as far as they were begun before `should_stop`."""
         started = time.perf_counter()
         if self._seconds > _WORTH_STARTING:
             self._start()
         pending: SimpleQueue[int] = SimpleQueue()
         for index in range(len(tasks)):
             pending.put(index)
-        reports: dict[int, Report] = {}
+        reports: dict[int, Report | None] = {}
 
         def work(worker: _Worker | None) -> None:
             with suppress(Empty):
-                while worker is None or worker.is_ready:
+                while (worker is None or worker.is_ready) and not should_stop():
                     task = tasks[index := pending.get_nowait()]
                     reports[index] = worker.ask(task) if worker else self._solvers[task.period](task)
 
@@ -87,8 +87,8 @@ class Workers:
         for each in helping:
             each.result()
         self._seconds += time.perf_counter() - started
-        self.done += len(tasks)
-        return [reports.get(index) or self._solvers[task.period](task) for index, task in enumerate(tasks)]
+        self.done += len(reports)
+        return [reports[index] or self._solvers[task.period](task) for index, task in enumerate(tasks[: len(reports)])]
 
     def _start(self) -> None:
         with suppress(OSError):

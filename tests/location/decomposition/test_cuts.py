@@ -9,8 +9,9 @@ import pytest
 from bilevel.location.decomposition.cuts import Cut, CutPools
 from bilevel.location.decomposition.lp_master import LPMaster
 from bilevel.location.decomposition.period_tree import PeriodTree
+from bilevel.location.decomposition.relaxation import Sources
 from bilevel.location.decomposition.table_master import TableMaster
-from bilevel.location.decomposition.tasks import PeriodSolver
+from bilevel.location.decomposition.tasks import PeriodSolver, Task
 from bilevel.location.horizon import build_horizon
 from bilevel.location.weight import chosen_weight
 from bilevel.options import Options
@@ -26,7 +27,8 @@ def test_cuts_from_one_set_of_capacities_hold_for_all(seed):
     # A weak weight makes the tree branch.
     solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon, Options(weight=0.5)))
     tree = PeriodTree(0, by_state[:, 1], by_state == by_state[:, 1:2])
-    cuts, tasks = [], [tree.root]
+    half_open = Sources(np.full(2, 0.5), by_state[:, 1] / 2)
+    cuts, tasks = [solver(Task(0, half_open, depth=depth)).cut for depth in (0, 5)], [tree.root]
     while tasks:
         for task in tasks:
             tree.record(task, solver(task))
