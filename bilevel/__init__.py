@@ -4,25 +4,40 @@ The names in `__all__` are the public API.
 """
 
 from bilevel.api import from_pyomo, save, solve, verify
+from bilevel.comparison import Comparison, compare
 from bilevel.errors import BilevelError, InputError, SolveError, UnsupportedError, VerificationError
 from bilevel.examples import example
 from bilevel.formats.problems import load
 from bilevel.formats.pyomo.marks import follower
 from bilevel.formats.results import load_result
 from bilevel.general.problem import GeneralProblem
-from bilevel.location.generate import generate
-from bilevel.location.problem import Follower, Lane, Leader, LocationProblem, Market, Node, Option, Plant, Route, Site
+from bilevel.location.data.generate import generate
+from bilevel.location.data.problem import (
+    Follower,
+    Lane,
+    Leader,
+    Link,
+    LocationProblem,
+    Market,
+    Node,
+    Option,
+    Plant,
+    Route,
+    Site,
+)
 from bilevel.monitor import Progress
 from bilevel.options import Options
 from bilevel.result import Result
 
 __all__ = [
     "BilevelError",
+    "Comparison",
     "Follower",
     "GeneralProblem",
     "InputError",
     "Lane",
     "Leader",
+    "Link",
     "LocationProblem",
     "Market",
     "Node",
@@ -36,6 +51,7 @@ __all__ = [
     "SolveError",
     "UnsupportedError",
     "VerificationError",
+    "compare",
     "example",
     "follower",
     "from_pyomo",

@@ -11,7 +11,7 @@ from bilevel.formats.pyomo.marks import is_block
 from bilevel.formats.results import save_result
 from bilevel.gap import relative_gap
 from bilevel.general.problem import GeneralProblem
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
 from bilevel.result import Result
@@ -37,7 +37,9 @@ def solve(
         result = _solve(reading.problem if reading else problem, chosen, monitor)
     if reading and result.values is not None:
         reading.load(result.values)
-    return result.replace(seconds=monitor.seconds, interrupted=monitor.interrupted, notes=monitor.notes)
+    return result.replace(
+        gap_limit=chosen.gap, seconds=monitor.seconds, interrupted=monitor.interrupted, notes=monitor.notes
+    )
 
 
 def from_pyomo(model: PyomoModel) -> GeneralProblem:
@@ -98,6 +100,10 @@ def _verify_claim(result: Result, maximise: bool) -> None:
             raise VerificationError(f"the status is optimal, but the bound {bound:.10g} is not the objective, 0")
     elif result.gap is None or abs(gap - result.gap) > 1e-8 * (1 + gap):
         raise VerificationError(f"the gap is given as {result.gap}, but the objective and the bound make it {gap:.3g}")
+    elif result.status == "optimal" and gap > result.gap_limit * (1 + 1e-9):
+        raise VerificationError(
+            f"the status is optimal, but the gap of {gap:.3g} is over its limit of {result.gap_limit:g}"
+        )
 
 
 def save(item: Problem | PyomoModel | Result, path: str | PathLike[str]) -> None:

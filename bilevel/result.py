@@ -39,6 +39,7 @@ class Result(Record):
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
+    gap_limit: float = Field(1e-6, description="the gap that was asked for")
     method: str = ""
     solver: str = ""
     seconds: float = 0.0

@@ -72,6 +72,9 @@ def add_rows(highs: Any, matrix: Matrix | Vector, lower: Vector, upper: Vector) 
 def solve(model: Model, request: Request) -> Answer:
     if not model.objective.is_linear or model.sos1 or model.indicators:
         raise ValueError("HiGHS takes linear models only")
+    if not model.width:  # HiGHS gives an empty model a status of its own, and no objective.
+        holds = (model.rows.lower <= 0).all() and (model.rows.upper >= 0).all()
+        return Answer("solved", model.objective.constant, (np.zeros(0),)) if holds else Answer("infeasible")
     try:
         return _solve(model, request)
     except SolveError:

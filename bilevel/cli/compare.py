@@ -6,13 +6,13 @@ from typing import Any, cast
 import click
 
 import bilevel
+from bilevel import Comparison, compare
 from bilevel.cli import INTERRUPTED, flags
 from bilevel.cli.delivery import check_report_path, deliver, print_json
 from bilevel.cli.progress import say, showing_progress
 from bilevel.formats.files import check_distinct, check_writable, is_device
 from bilevel.formats.json_file import write_json
-from bilevel.location.comparison import Comparison, compare
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.reports.text import printable
 
 

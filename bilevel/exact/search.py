@@ -101,7 +101,7 @@ class Search:
             node.may_have_ray = False
         relaxation = self._relaxation
         while not self._monitor.should_stop:
-            size, factor = relaxation.size, relaxation.factor
+            size, factor, allowed = relaxation.size, relaxation.factor, relaxation.allowance()
             answer = self._solve(node)
             points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
             if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
@@ -122,7 +122,8 @@ class Search:
             relaxation.touch(points[0])
             if relaxation.size == size:
                 relaxation.wanted |= relaxation.encodable & (violations(node.model, points[0]) > 0)
-            if relaxation.size == size and relaxation.factor <= factor and answer.status == "solved":
+            needs_precision = relaxation.factor > factor or relaxation.allowance() < allowed / 2
+            if relaxation.size == size and not needs_precision and answer.status == "solved":
                 return self._split_leak(node.model, points[0])
         return []
 

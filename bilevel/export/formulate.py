@@ -6,8 +6,8 @@ from bilevel.formats.problems import Problem
 from bilevel.general.formulate import formulate_general
 from bilevel.general.problem import GeneralProblem
 from bilevel.general.program import general_program
-from bilevel.location.combined import CombinedModel
-from bilevel.location.problem import LocationProblem
+from bilevel.location.combined.model import CombinedModel
+from bilevel.location.data.problem import LocationProblem
 from bilevel.location.solve import checked_horizon
 from bilevel.monitor import Monitor
 from bilevel.options import Options

@@ -10,7 +10,7 @@ from bilevel.formats.files import is_device
 from bilevel.formats.graphml import read_graph
 from bilevel.formats.json_file import read_json, write_json
 from bilevel.general.problem import GeneralProblem
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.records import show
 
 Problem: TypeAlias = LocationProblem | GeneralProblem
@@ -64,7 +64,7 @@ def _read(path: Path) -> Problem:
         from bilevel.formats.tables.workbook_reader import read_workbook
 
         return read_workbook(path)
-    if suffix == ".mps":
+    if suffix in (".mps", ".lp", ".aux"):
         from bilevel.formats.mps import read_mps
 
         return read_mps(path)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from bilevel.location.data.problem import Follower, Leader
 from bilevel.location.horizon import Horizon, Solution, plants_of
-from bilevel.location.period import Supply, totals
-from bilevel.location.problem import Follower, Leader
+from bilevel.location.market.period import Supply, totals
 from bilevel.result import FirmResult, PeriodResult, Shipment
 from reformulations.algebra import Vector
 

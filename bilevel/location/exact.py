@@ -3,8 +3,8 @@
 from bilevel.backends import GUROBI
 from bilevel.backends.protocol import UnavailableError
 from bilevel.errors import UnsupportedError
-from bilevel.location.crowding import crowding_of
 from bilevel.location.horizon import Horizon, Outcome
+from bilevel.location.market.crowding import crowding_of
 from bilevel.location.weight import chosen_weight
 from bilevel.monitor import Monitor
 from bilevel.options import Options
@@ -32,7 +32,7 @@ def solve_exactly(horizon: Horizon, options: Options, monitor: Monitor) -> Outco
 
 def _combined(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
     from bilevel.exact.solve import solve_formulation
-    from bilevel.location.combined import CombinedModel
+    from bilevel.location.combined.model import CombinedModel
 
     combined = CombinedModel(horizon, options)
     return combined.outcome(solve_formulation(combined.formulation, options, monitor))

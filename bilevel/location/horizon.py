@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bilevel.location.numbers import at
-from bilevel.location.period import Period, Supply
-from bilevel.location.plans import Plan, PlanRules, number_plan, plan_rules
-from bilevel.location.problem import Follower, Leader, LocationProblem, Plant, Site
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import Follower, Leader, LocationProblem, Plant, Site
+from bilevel.location.market.period import Period, Supply
+from bilevel.location.plans.rules import Plan, PlanRules, number_plan, plan_rules
 from bilevel.options import NamedPlan
 from bilevel.result import Statistics
 from reformulations.algebra import Vector

@@ -5,9 +5,9 @@ import math
 from bilevel.errors import InputError, Mistake
 from bilevel.gap import verdict
 from bilevel.location.accounts import period_results
+from bilevel.location.data.problem import LocationProblem
 from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, build_horizon
-from bilevel.location.plans import name_plan
-from bilevel.location.problem import LocationProblem
+from bilevel.location.plans.rules import name_plan
 from bilevel.location.verify import plan_mistakes, verify_location
 from bilevel.monitor import Monitor
 from bilevel.options import Options
@@ -27,7 +27,7 @@ def checked_horizon(problem: LocationProblem, options: Options) -> Horizon:
 
 def _run(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
     if options.behaviour != "stackelberg":
-        from bilevel.location.behaviours import solve_behaviour
+        from bilevel.location.naive.behaviours import solve_behaviour
 
         return solve_behaviour(horizon, options, monitor)
     if options.method == "enumeration":

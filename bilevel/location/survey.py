@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel.errors import UnsupportedError
-from bilevel.location.equilibrium import Equilibrium
 from bilevel.location.horizon import Horizon, Solution
-from bilevel.location.patterns import Patterns, Subproblem, TooManyPatternsError
-from bilevel.location.plans import Plan
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.plans.patterns import Patterns, Subproblem, TooManyPatternsError
+from bilevel.location.plans.rules import Plan
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Statistics

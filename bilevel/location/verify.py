@@ -10,8 +10,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from bilevel.errors import VerificationError
-from bilevel.location.numbers import at
-from bilevel.location.problem import Follower, Leader, LocationProblem, Option, Plant, Route, Site
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import Follower, Leader, LocationProblem, Option, Plant, Route, Site
 from bilevel.options import NamedPlan
 from bilevel.records import show, suggest
 from bilevel.result import PeriodResult, Result

@@ -1,7 +1,7 @@
 """The weight λ of the complementarity gap in the leader's objective."""
 
-from bilevel.location.crowding import crowding_of
 from bilevel.location.horizon import Horizon
+from bilevel.location.market.crowding import crowding_of
 from bilevel.options import Options
 
 

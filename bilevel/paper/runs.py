@@ -7,8 +7,8 @@ from bilevel import api
 from bilevel.errors import SolveError
 from bilevel.examples import example
 from bilevel.formats.problems import load
-from bilevel.location.before_entry import before_entry
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
+from bilevel.location.naive.before_entry import before_entry
 from bilevel.result import PeriodResult, Result
 
 NODES = ("1", "2")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import click
 
-from bilevel.location.comparison import TITLES, Comparison
-from bilevel.location.problem import LocationProblem
+from bilevel.comparison import TITLES, Comparison
+from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
 from bilevel.reports import proof
 from bilevel.reports.columns import captioned, paragraph, table

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
 
-from bilevel.location.numbers import at
-from bilevel.location.problem import LocationProblem, Option
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import LocationProblem, Option
 from bilevel.options import NamedPlan
 from bilevel.reports.text import counted, listed
 from bilevel.result import Result

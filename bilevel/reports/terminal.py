@@ -9,7 +9,7 @@ import click
 
 from bilevel.formats.problems import Problem
 from bilevel.general.problem import GeneralProblem
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
 from bilevel.reports import proof
 from bilevel.reports.columns import captioned, paragraph, table

@@ -11,9 +11,9 @@ from typing import Any
 
 from bilevel.errors import InputError
 from bilevel.formats.problems import Problem, load
-from bilevel.location.generate import generate
+from bilevel.location.data.generate import generate
+from bilevel.location.data.problem import LocationProblem
 from bilevel.location.horizon import PROFIT_SCALE, build_horizon
-from bilevel.location.problem import LocationProblem
 from bilevel.study.design import Family
 
 

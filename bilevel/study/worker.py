@@ -15,7 +15,7 @@ from bilevel.backends.protocol import UnavailableError
 from bilevel.errors import BilevelError, InputError, UnsupportedError
 from bilevel.formats.problems import Problem
 from bilevel.general.problem import GeneralProblem
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.study.machine import hardware, peak_megabytes

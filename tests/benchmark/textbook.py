@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
 import bilevel
-from bilevel.location.numbers import at
+from bilevel.location.data.numbers import at
 
 
 def add_period(block, problem, t, weight):

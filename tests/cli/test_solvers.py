@@ -25,7 +25,8 @@ def test_each_solver_is_listed_with_its_version_and_what_it_supports():
 
 def test_a_missing_solver_comes_with_the_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    assert "not available: pyscipopt is not installed; pip install pyscipopt" in run("solvers").stdout
+    unwrapped = " ".join(run("solvers").stdout.split())
+    assert "not available: pyscipopt is not installed; pip install pyscipopt" in unwrapped
 
 
 def test_a_solver_that_answers_wrongly_does_not_count_as_working(monkeypatch):

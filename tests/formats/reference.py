@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bilevel.formats import files
 from bilevel.formats.tables import schema, workbook_reader
-from bilevel.location import consistency, numbers
+from bilevel.location.data import consistency, numbers
 
 PAGE = Path(__file__).parents[2] / "docs" / "location-format.md"
 _KINDS = {"count": "whole number", "flag": "yes or no"}

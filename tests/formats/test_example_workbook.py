@@ -1,7 +1,7 @@
 import math
 
 import bilevel
-from bilevel.location import network
+from bilevel.location.data import network
 
 
 def test_the_example_is_a_sound_network(caplog):

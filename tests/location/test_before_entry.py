@@ -1,6 +1,6 @@
 import pytest
 
-from bilevel.location.before_entry import before_entry
+from bilevel.location.naive.before_entry import before_entry
 from tests.location.textbook import one_market
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import bilevel
-from bilevel.location.equilibrium import Equilibrium
 from bilevel.location.horizon import build_horizon
-from bilevel.location.limits import limits_from_data, limits_from_equilibria
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.limits import limits_from_data, limits_from_equilibria
 from tests.location.markets import odd_market
 
 

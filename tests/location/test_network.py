@@ -7,7 +7,7 @@ import networkx
 import pytest
 
 import bilevel
-from bilevel.location.problem import Link
+from bilevel.location.data.problem import Link
 
 
 def problem_with(markets="ab", sites="a", leader=None, **fields):

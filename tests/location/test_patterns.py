@@ -3,8 +3,8 @@ import pytest
 
 import bilevel
 from bilevel.location.horizon import build_horizon
-from bilevel.location.patterns import Patterns, TooManyPatternsError
-from bilevel.location.plans import number_plan
+from bilevel.location.plans.patterns import Patterns, TooManyPatternsError
+from bilevel.location.plans.rules import number_plan
 from tests.location.markets import odd_market
 from tests.location.textbook import allowed_plans, one_market
 

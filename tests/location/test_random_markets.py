@@ -107,6 +107,15 @@ def test_a_monopolist_earns_the_closed_form(options):
 
 
 @pytest.mark.parametrize("options", EXACT, ids=str)
+def test_a_market_with_nothing_to_decide_is_worth_nothing(options):
+    markets = [bilevel.Market(node="a", intercept=100, slope=2)]
+    assert (
+        proven_value(bilevel.LocationProblem(periods=1, markets=markets, leader=bilevel.Leader(sites=[])), **options)
+        == 0
+    )
+
+
+@pytest.mark.parametrize("options", EXACT, ids=str)
 def test_standing_plants_over_the_limit_are_infeasible(options):
     document = bilevel.load("paper-model5").to_dict()
     for site in document["leader"]["sites"]:

@@ -19,6 +19,7 @@ SPOILS = {
     "objective is given": lambda d: d.update(objective=d["objective"] * (1 + 1e-6), bound=None, status="feasible"),
     "better than the bound": lambda d: d.update(bound=d["objective"] * 0.99),
     "gap is given": lambda d: d.update(bound=d["objective"] * 1.01),
+    "over its limit": lambda d: d.update(bound=d["objective"] * 1.01, gap=0.01),
     "there is no bound": lambda d: d.update(bound=None),
     "price at n1": lambda d: d["periods"][0]["prices"].update(n1=1.0),
     "profit of rival1": lambda d: rival(d).update(profit=rival(d)["profit"] + 0.01),

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import bilevel
-from bilevel.location.comparison import Comparison, compare
+from bilevel.comparison import Comparison, compare
 from bilevel.reports.html import write_comparison_report, write_report
 from tests.location.markets import odd_market
 from tests.reports.cases import AWKWARD, crowded, duopoly, solved, tracking

@@ -14,7 +14,7 @@ from bilevel.formats.tables.code_pages import guess_code_page
 from bilevel.formats.tables.layout import find_header
 from bilevel.formats.tables.reading import read_problem, stated
 from bilevel.formats.tables.schema import SETTINGS, TABLES, Table
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.records import folded, show
 
 _DELIMITERS = ",;\t|"

@@ -12,8 +12,8 @@ from bilevel.formats.tables.entries import Entry, read_entries, read_settings
 from bilevel.formats.tables.layout import Layout, lay_out
 from bilevel.formats.tables.schema import Table
 from bilevel.formats.tables.values import Conventions, conventions_of
-from bilevel.location.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
+from bilevel.location.data.problem import LocationProblem
 from bilevel.records import show, suggest
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from bilevel.formats.tables import schema
 from bilevel.formats.tables.cells import Sheet
 from bilevel.formats.tables.schema import Column, Table
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.result import Result
 
 _AMOUNT = "#,##0.00"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.location.plans import PlanRules
+from bilevel.location.plans.rules import PlanRules
 from reformulations.algebra import Mask, Vector
 
 _WHOLE = 1e-7

@@ -11,8 +11,8 @@ from bilevel.backends import highs
 from bilevel.errors import SolveError
 from bilevel.location.decomposition.cuts import CutPools, Proposal
 from bilevel.location.horizon import Horizon
-from bilevel.location.plan_rows import PlanModel
-from bilevel.location.plans import LIMIT_SLACK, PlanRules
+from bilevel.location.plans.rows import PlanModel
+from bilevel.location.plans.rules import LIMIT_SLACK, PlanRules
 from reformulations.algebra import Mask, Vector, stack
 
 _ROWS_PER_PERIOD = 20

@@ -7,7 +7,7 @@ the remaining costs on entry makes them alike from then on, which turns 4ⁿ com
 import numpy as np
 
 from bilevel.location.horizon import Horizon
-from bilevel.location.plans import Plan
+from bilevel.location.plans.rules import Plan
 from reformulations.algebra import Mask, Vector
 
 
@@ -32,8 +32,9 @@ class MergedStates:
         """By period, site, merged state before and merged state now: minus the cost, or minus infinity."""
         moves = self._moves(permitted)
         steps = np.full(moves.shape, -np.inf)
-        sites = np.arange(len(self.of))[:, None, None]
-        np.maximum.at(steps, (slice(None), sites, self.of[:, :, None], self.of[:, None, :]), moves)
+        t, j, before, now = np.nonzero(moves > -np.inf)
+        cells = np.ravel_multi_index((t, j, self.of[j, before], self.of[j, now]), steps.shape)
+        np.maximum.at(steps.reshape(-1), cells, moves[t, j, before, now])
         return steps
 
     def plan(self, merged: Plan, permitted: Mask) -> Plan:

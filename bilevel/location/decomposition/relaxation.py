@@ -16,11 +16,11 @@ import numpy as np
 
 from bilevel.backends.active_set import ActiveSet
 from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate, is_infeasible, lower_bound
-from bilevel.location.crowding import crowding_of, production
 from bilevel.location.decomposition.site_values import site_values
-from bilevel.location.equilibrium import Reaction
-from bilevel.location.limits import limits_from_data
-from bilevel.location.period import Period
+from bilevel.location.market.crowding import crowding_of, production
+from bilevel.location.market.equilibrium import Reaction
+from bilevel.location.market.limits import limits_from_data
+from bilevel.location.market.period import Period
 from reformulations.algebra import Indices, Quadratic, Vector, blocks, diagonal, stack
 
 # Newton from the parent's solution mostly needs two or three steps. When it needs many it tends to cycle.

@@ -17,7 +17,7 @@ from bilevel.location.decomposition.lp_master import LPMaster
 from bilevel.location.decomposition.table_master import TableMaster
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import PROFIT_SCALE, Horizon
-from bilevel.location.plans import Plan
+from bilevel.location.plans.rules import Plan
 from bilevel.monitor import Monitor
 from reformulations.algebra import Mask, Vector
 

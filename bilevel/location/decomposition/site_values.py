@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bilevel.location.period import Supply
+from bilevel.location.market.period import Supply
 from reformulations.algebra import Vector
 
 _BISECTIONS = 48

@@ -13,7 +13,7 @@ import numpy as np
 from bilevel.location.decomposition.cuts import CutPools, Proposal
 from bilevel.location.decomposition.merged_states import MergedStates
 from bilevel.location.horizon import Horizon
-from bilevel.location.plans import LIMIT_SLACK, Plan
+from bilevel.location.plans.rules import LIMIT_SLACK, Plan
 from reformulations.algebra import Indices, Mask, Vector
 
 # Two numbers are kept for each cell, so this is about 400 MB.

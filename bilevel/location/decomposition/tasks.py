@@ -10,8 +10,8 @@ import numpy as np
 from bilevel.backends.qp import Iterate
 from bilevel.location.decomposition.cuts import Cut
 from bilevel.location.decomposition.relaxation import PeriodRelaxation, Relaxed, Sources
-from bilevel.location.equilibrium import Equilibrium
-from bilevel.location.period import Period
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.period import Period
 from reformulations.algebra import Vector
 
 # A complementarity gap below this share of the bound is not worth branching on for a cut.

@@ -11,9 +11,9 @@ from bilevel.location.decomposition.period_tree import PeriodTree
 from bilevel.location.decomposition.relaxation import Sources
 from bilevel.location.decomposition.tasks import Task
 from bilevel.location.decomposition.workers import Workers
-from bilevel.location.equilibrium import Equilibrium
 from bilevel.location.horizon import Horizon, Solution
-from bilevel.location.plans import Plan
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.plans.rules import Plan
 from bilevel.monitor import Monitor
 from reformulations.algebra import Vector
 

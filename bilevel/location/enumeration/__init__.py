@@ -9,7 +9,7 @@ from collections import Counter
 
 from bilevel.location.enumeration.iteration import Iteration
 from bilevel.location.horizon import Horizon, Outcome
-from bilevel.location.patterns import Subproblem
+from bilevel.location.plans.patterns import Subproblem
 from bilevel.location.survey import Appraisal, refuse_model_choices, survey
 from bilevel.monitor import Monitor
 from bilevel.options import Options

@@ -7,8 +7,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from bilevel.location.firm import Decision, Firm, margins, quantities, slopes
-from bilevel.location.period import Period, Supply
+from bilevel.location.market.firm import Decision, Firm, margins, quantities, slopes
+from bilevel.location.market.period import Period, Supply
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices, Vector, diagonal
 

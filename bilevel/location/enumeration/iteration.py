@@ -10,8 +10,8 @@ from scipy import sparse
 from bilevel.errors import SolveError
 from bilevel.location.enumeration.diagonalisation import Diagonalisation, agree
 from bilevel.location.enumeration.sensitivity import Derivatives, Piece, Sensitivity
-from bilevel.location.firm import Decision, Firm, margins, quantities, slopes
-from bilevel.location.period import Period
+from bilevel.location.market.firm import Decision, Firm, margins, quantities, slopes
+from bilevel.location.market.period import Period
 from bilevel.monitor import Monitor
 from reformulations.algebra import Vector
 

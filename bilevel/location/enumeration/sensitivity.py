@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.location.crowding import crowding_of, production
-from bilevel.location.firm import quantities
-from bilevel.location.period import Period
+from bilevel.location.market.crowding import crowding_of, production
+from bilevel.location.market.firm import quantities
+from bilevel.location.market.period import Period
 from reformulations.algebra import Vector, diagonal
 
 _ZERO = 1e-8  # Well above the error that the diagonalisation leaves.

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from bilevel.formats.files import write_text
 
 if TYPE_CHECKING:
+    from bilevel.comparison import Comparison
     from bilevel.formats.problems import Problem
-    from bilevel.location.comparison import Comparison
-    from bilevel.location.problem import LocationProblem
+    from bilevel.location.data.problem import LocationProblem
     from bilevel.result import Result
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.reports.html.charts import Chart, chart_of
 from bilevel.reports.text import alike, relative_change
 from bilevel.result import PeriodResult

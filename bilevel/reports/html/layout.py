@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from bilevel.location.network import points
-from bilevel.location.numbers import at
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.network import points
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import LocationProblem
 from bilevel.reports.html.shapes import Points
 
 _MOST_IN_A_RING = 8

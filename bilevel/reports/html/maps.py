@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.location.numbers import at
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
 from bilevel.reports.html import shapes
 from bilevel.reports.html.effects import sales

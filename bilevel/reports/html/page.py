@@ -7,11 +7,11 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from bilevel.comparison import TITLES, Comparison
 from bilevel.formats.problems import Problem
 from bilevel.general.problem import GeneralProblem
-from bilevel.location.before_entry import before_entry
-from bilevel.location.comparison import TITLES, Comparison
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
+from bilevel.location.naive.before_entry import before_entry
 from bilevel.reports import proof, text
 from bilevel.reports.html.effects import effects_of
 from bilevel.reports.html.maps import atlas_of

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from bilevel.location.numbers import at
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
 from bilevel.reports.plan import Step, steps_of
 from bilevel.reports.text import alike

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from bilevel.location.enumeration.diagonalisation import Diagonalisation
-from bilevel.location.equilibrium import Equilibrium
-from bilevel.location.firm import quantities
 from bilevel.location.horizon import build_horizon
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.firm import quantities
 from bilevel.monitor import Monitor
 from tests.location.markets import odd_market
 

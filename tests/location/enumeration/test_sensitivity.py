@@ -3,9 +3,9 @@ import pytest
 
 import bilevel
 from bilevel.location.enumeration.sensitivity import Sensitivity
-from bilevel.location.equilibrium import Equilibrium
-from bilevel.location.firm import quantities
 from bilevel.location.horizon import build_horizon
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.firm import quantities
 from tests.location.markets import odd_market
 from tests.location.textbook import one_market
 

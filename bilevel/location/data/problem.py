@@ -19,10 +19,10 @@ from pydantic import (
 )
 
 from bilevel.errors import InputError
-from bilevel.location import consistency, network
-from bilevel.location.doubts import doubts
-from bilevel.location.graphs import with_graph_as_links
-from bilevel.location.numbers import Count, Length, Limit, NonNegative, Number, Positive, Rate, Scalar
+from bilevel.location.data import consistency, network
+from bilevel.location.data.doubts import doubts
+from bilevel.location.data.graphs import with_graph_as_links
+from bilevel.location.data.numbers import Count, Length, Limit, NonNegative, Number, Positive, Rate, Scalar
 from bilevel.records import Record, explain
 
 Name = Annotated[str, StringConstraints(min_length=1)]

@@ -10,7 +10,7 @@ from pydantic import Field
 from bilevel import api
 from bilevel.errors import InputError, SolveError, UnsupportedError
 from bilevel.gap import allowance
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
 from bilevel.records import Record
@@ -65,7 +65,7 @@ def compare(
 
     `fix` holds for all four, and `time_limit` for all four together. Ctrl-C returns what there is so far.
     """
-    from bilevel.location.before_entry import before_entry
+    from bilevel.location.naive.before_entry import before_entry
 
     chosen = _checked(problem, options)
     clock = Monitor(chosen.time_limit)

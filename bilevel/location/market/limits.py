@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.location.crowding import crowding_of
-from bilevel.location.equilibrium import Equilibrium
-from bilevel.location.period import Period, totals
+from bilevel.location.market.crowding import crowding_of
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.period import Period, totals
 from reformulations.algebra import Indices, Vector
 
 # Equilibria are good to about 1e-11, so a value above this is truly positive.

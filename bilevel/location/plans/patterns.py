@@ -11,8 +11,8 @@ import numpy as np
 
 from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon
-from bilevel.location.period import Period
-from bilevel.location.plans import LIMIT_SLACK, Plan, PlanRules
+from bilevel.location.market.period import Period
+from bilevel.location.plans.rules import LIMIT_SLACK, Plan, PlanRules
 from reformulations.algebra import Indices, Mask, Vector
 
 MOST_SUBPROBLEMS = 20_000

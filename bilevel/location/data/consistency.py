@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 from pydantic import ValidationError
 
 from bilevel.errors import Location, Mistake
-from bilevel.location import network
+from bilevel.location.data import network
 from bilevel.records import Record, child, show, suggest
 
 if TYPE_CHECKING:
-    from bilevel.location.problem import Follower, Leader, LocationProblem, Site
+    from bilevel.location.data.problem import Follower, Leader, LocationProblem, Site
 
 MOST_PERIODS = 1_000
 MOST_OPTIONS = 100

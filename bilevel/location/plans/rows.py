@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon
-from bilevel.location.plans import LIMIT_SLACK, Plan
+from bilevel.location.plans.rules import LIMIT_SLACK, Plan
 from bilevel.options import Expansion
 from reformulations.algebra import Affine, Matrix, Rows, Variables, Vector, selection
 

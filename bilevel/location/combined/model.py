@@ -7,12 +7,12 @@ import numpy as np
 
 from bilevel.exact.formulation import Candidate, Formulation, with_choices
 from bilevel.exact.solve import Found
-from bilevel.location.crowding import crowding_of, production
-from bilevel.location.equilibrium import Equilibrium
+from bilevel.location.combined.program import limited_plants, location_program
 from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, Solution
-from bilevel.location.limits import limits_from_data, limits_from_equilibria
-from bilevel.location.plan_rows import PlanModel
-from bilevel.location.program import limited_plants, location_program
+from bilevel.location.market.crowding import crowding_of, production
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.limits import limits_from_data, limits_from_equilibria
+from bilevel.location.plans.rows import PlanModel
 from bilevel.location.weight import chosen_weight
 from bilevel.options import Options
 from reformulations.algebra import Affine, Vector, diagonal, stack, widen

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel.location.numbers import at
-from bilevel.location.problem import LocationProblem
+from bilevel.location.data.numbers import at
+from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
 from reformulations.algebra import Indices, Mask, Vector
 

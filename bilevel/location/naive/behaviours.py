@@ -3,9 +3,9 @@
 import math
 
 from bilevel.location.horizon import Horizon, Outcome
-from bilevel.location.nash import Nash
-from bilevel.location.patterns import Subproblem
-from bilevel.location.price_taker import take_prices
+from bilevel.location.market.nash import Nash
+from bilevel.location.naive.price_taker import take_prices
+from bilevel.location.plans.patterns import Subproblem
 from bilevel.location.survey import Appraisal, refuse_model_choices, survey
 from bilevel.monitor import Monitor
 from bilevel.options import Options

@@ -6,9 +6,9 @@ same under every behaviour, and takes one convex QP a period.
 """
 
 from bilevel.location.accounts import period_results
+from bilevel.location.data.problem import LocationProblem
 from bilevel.location.horizon import Horizon, Solution, build_horizon
-from bilevel.location.nash import Nash
-from bilevel.location.problem import LocationProblem
+from bilevel.location.market.nash import Nash
 from bilevel.result import PeriodResult
 
 

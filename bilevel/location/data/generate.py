@@ -4,8 +4,19 @@ import math
 import random
 
 from bilevel.errors import InputError
-from bilevel.location.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
-from bilevel.location.problem import Follower, Lane, Leader, LocationProblem, Market, Node, Option, Plant, Route, Site
+from bilevel.location.data.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
+from bilevel.location.data.problem import (
+    Follower,
+    Lane,
+    Leader,
+    LocationProblem,
+    Market,
+    Node,
+    Option,
+    Plant,
+    Route,
+    Site,
+)
 
 
 def generate(

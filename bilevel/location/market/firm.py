@@ -15,8 +15,8 @@ from scipy import sparse
 from bilevel.backends.active_set import ActiveSet
 from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate
 from bilevel.errors import SolveError
-from bilevel.location.crowding import production
-from bilevel.location.period import Period, Supply
+from bilevel.location.market.crowding import production
+from bilevel.location.market.period import Period, Supply
 from reformulations.algebra import Matrix, Quadratic, Vector, blocks, diagonal, selection, stack
 
 _VAST = 1e6  # In the horizon's units, where a typical market takes 10.

@@ -11,12 +11,12 @@ import numpy as np
 from bilevel.backends import HIGHS
 from bilevel.backends.protocol import Request
 from bilevel.errors import SolveError
-from bilevel.location.before_entry import incumbents_equilibrium
-from bilevel.location.firm import Decision, Firm
 from bilevel.location.horizon import Horizon, Outcome
-from bilevel.location.period import Period, totals
-from bilevel.location.plan_rows import PlanModel
-from bilevel.location.plans import Plan
+from bilevel.location.market.firm import Decision, Firm
+from bilevel.location.market.period import Period, totals
+from bilevel.location.naive.before_entry import incumbents_equilibrium
+from bilevel.location.plans.rows import PlanModel
+from bilevel.location.plans.rules import Plan
 from bilevel.location.survey import settle
 from bilevel.monitor import Monitor
 from reformulations.algebra import Pairs, Quadratic, Rows, Vector, diagonal

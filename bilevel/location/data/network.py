@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from bilevel.errors import InputError
-from bilevel.location.numbers import LARGEST
+from bilevel.location.data.numbers import LARGEST
 from bilevel.records import show
 
 if TYPE_CHECKING:
-    from bilevel.location.problem import Follower, Leader, Link, LocationProblem
+    from bilevel.location.data.problem import Follower, Leader, Link, LocationProblem
 
 Distances = dict[str, dict[str, float]]
 Point = tuple[float, float]

@@ -8,9 +8,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from bilevel.location.crowding import crowding_of
-from bilevel.location.firm import Decision, Firm
-from bilevel.location.period import Period, Supply
+from bilevel.location.market.crowding import crowding_of
+from bilevel.location.market.firm import Decision, Firm
+from bilevel.location.market.period import Period, Supply
 from reformulations.algebra import Vector, diagonal, stack
 
 

@@ -10,12 +10,12 @@ from operator import add
 
 import numpy as np
 
-from bilevel.location.crowding import crowding_of, production
+from bilevel.location.data.problem import Follower as Rival
+from bilevel.location.data.problem import Leader
 from bilevel.location.horizon import Horizon, plants_of
-from bilevel.location.period import Period, Supply
-from bilevel.location.plan_rows import PlanModel
-from bilevel.location.problem import Follower as Rival
-from bilevel.location.problem import Leader
+from bilevel.location.market.crowding import crowding_of, production
+from bilevel.location.market.period import Period, Supply
+from bilevel.location.plans.rows import PlanModel
 from reformulations.algebra import Affine, Indices, Matrix, Pairs, Quadratic, Rows, Variables, Vector, blocks, widen
 from reformulations.program import BilevelProgram, Follower
 

@@ -12,8 +12,8 @@ import numpy as np
 from bilevel.backends.active_set import ActiveSet
 from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate
 from bilevel.errors import SolveError
-from bilevel.location.crowding import crowding_of, production
-from bilevel.location.period import Period
+from bilevel.location.market.crowding import crowding_of, production
+from bilevel.location.market.period import Period
 from reformulations.algebra import Quadratic, Vector, blocks, diagonal, stack
 
 

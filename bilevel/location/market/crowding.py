@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.location.period import Period, Supply
+from bilevel.location.market.period import Period, Supply
 from reformulations.algebra import Indices, Matrix, Vector, diagonal, selection, stack
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from bilevel.records import folded, show
 
 if TYPE_CHECKING:
-    from bilevel.location.problem import LocationProblem, Route
+    from bilevel.location.data.problem import LocationProblem, Route
 
 _MOST_NAMED = 10
 

@@ -3,8 +3,8 @@ import signal
 import pytest
 
 import bilevel
-from bilevel.location import patterns
-from bilevel.location.comparison import Comparison, compare
+from bilevel.comparison import Comparison, compare
+from bilevel.location.plans import patterns
 from tests.location.textbook import one_market, without_a_plan
 
 

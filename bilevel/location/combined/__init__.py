@@ -1,0 +1,1 @@
+"""The location problem as one single-level model."""

@@ -1,0 +1,1 @@
+"""The problem as users state it: records, their rules, networks, and the generator."""
