@@ -24,13 +24,15 @@ _STATUSES: dict[Any, Any] = {
     Status.kInterrupt: "stopped",
 }
 
-# Sub-MIPs and restarts cost more than they find: the search around the solver supplies good points.
+# Sub-MIPs, restarts and strong branching cost more than they save, since the search around the solver supplies
+# good points and the trees are small.
 _TUNING: dict[str, Any] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
 }
 
 

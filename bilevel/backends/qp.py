@@ -39,7 +39,7 @@ class Iterate:
 
 
 class InteriorPoint:
-    """Solves QPs that share one matrix and one hessian. No solve depends on an earlier one."""
+    """Solves QPs that share one matrix and one hessian. Reuse rescales the data, which moves its last bits."""
 
     def __init__(self, qp: QP, tolerance: float = 1e-9) -> None:
         box = qp.box

@@ -53,7 +53,7 @@ class Horizon:
 
     @property
     def distinct_periods(self) -> list[Period]:
-        return list({id(period): period for period in self.periods}.values())
+        return list(dict.fromkeys(self.periods))
 
     def fixed_cost(self, plan: Plan) -> float:
         return float(self.discounts @ self.rules.fixed_costs(plan))

@@ -27,16 +27,14 @@ class CombinedModel:
     def __init__(self, horizon: Horizon, options: Options) -> None:
         self._horizon, self._options = horizon, options
         self._plans = PlanModel(horizon, options.expansion)
-        distinct = {id(period): period for period in horizon.distinct_periods}
-        equilibria = {key: Equilibrium(period) for key, period in distinct.items()}
+        self._equilibria = {period: Equilibrium(period) for period in horizon.distinct_periods}
         limits = {
-            key: limits_from_equilibria(period, equilibria[key])
+            period: limits_from_equilibria(period, equilibrium)
             if options.bounds == "tightened"
             else limits_from_data(period)
-            for key, period in distinct.items()
+            for period, equilibrium in self._equilibria.items()
         }
-        self._equilibria = [equilibria[id(period)] for period in horizon.periods]
-        self._limits = [limits[id(period)] for period in horizon.periods]
+        self._limits = [limits[period] for period in horizon.periods]
         own_limits = [limit.own for limit in self._limits]
         self._layout = location_program(horizon, self._plans, own_limits, options.uses("route-links"))
         self.formulation = with_choices(self._formulate(), options)
@@ -110,7 +108,7 @@ class CombinedModel:
         for t, capacities in enumerate(horizon.rules.capacities(proposed.plan)):
             period = horizon.periods[t]
             own = period.leader.within(capacities, proposed.own[t])
-            reaction = self._equilibria[t].at(own)
+            reaction = self._equilibria[period].at(own)
             parts += [own, reaction.shipments]
             rents.append(reaction.rents[limited_plants(period.rivals)])
         point = np.concatenate([*parts, *rents])

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from bilevel.location.horizon import Horizon
+from bilevel.location.market.period import Period
 from reformulations.algebra import Mask, Vector
 
 _MOST_POOLED = 4_000  # for one period
@@ -23,8 +24,8 @@ class CutPools:
     """The newest cuts for each period, each a row: the constant, then the flattened table."""
 
     def __init__(self, horizon: Horizon) -> None:
-        firsts: dict[tuple[int, bytes], int] = {}
-        keys = zip(map(id, horizon.periods), map(np.ndarray.tobytes, horizon.rules.capacity), strict=True)
+        firsts: dict[tuple[Period, bytes], int] = {}
+        keys = zip(horizon.periods, map(np.ndarray.tobytes, horizon.rules.capacity), strict=True)
         # For each period the first one with the same data. Twins share their cuts and their solves.
         self.twins = [firsts.setdefault(key, t) for t, key in enumerate(keys)]
         self._rows = {t: np.zeros((0, 1 + horizon.rules.capacity[0].size)) for t in firsts.values()}

@@ -57,14 +57,10 @@ class Relaxed:
 
 
 class _Opened:
-    """The QP for one set of open sites, with its two solvers."""
+    """The QP for one set of open sites, with the factorisation that its branches share."""
 
     def __init__(self, key: bytes, columns: Indices, qp: QP) -> None:
         self.key, self.columns, self.qp = key, columns, qp
-
-    @cached_property
-    def interior_point(self) -> InteriorPoint:
-        return InteriorPoint(self.qp, 1e-8)
 
     @cached_property
     def active_set(self) -> ActiveSet:
@@ -130,7 +126,7 @@ class PeriodRelaxation:
         qp = replace(opened.qp, box=self._restricted(opened.columns, sources, zeros))
         iterate = opened.active_set.finish(qp, start, _WARM_STEPS) if start else None
         if iterate is None or not iterate.converged:
-            iterate = opened.interior_point.solve(qp)
+            iterate = InteriorPoint(qp, 1e-8).solve(qp)  # A new one, so that no answer depends on earlier tasks.
             if precise and (fine := opened.active_set.finish(qp, iterate, _FINISHING_STEPS)).converged:
                 iterate = fine
 

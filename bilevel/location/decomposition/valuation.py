@@ -35,9 +35,9 @@ class Valuation:
     def solution(self) -> Solution | None:
         if self.plan is None:
             return None
-        equilibria = {id(period): Equilibrium(period) for period in self._horizon.distinct_periods}
+        equilibria = {period: Equilibrium(period) for period in self._horizon.distinct_periods}
         periods = zip(self._horizon.periods, self._own, strict=True)
-        return Solution(self.plan, self._own, [equilibria[id(period)].at(own).shipments for period, own in periods])
+        return Solution(self.plan, self._own, [equilibria[period].at(own).shipments for period, own in periods])
 
     def cut_at(self, shares: Vector, depth: int, monitor: Monitor) -> float | None:
         """Add cuts for a mixture of plans. Returns its value under the cuts, or None if time ran out."""
@@ -47,7 +47,7 @@ class Valuation:
             openness[openness < 1e-4] = 0.0
             capacities = (mixture * capacity).sum(axis=1) * (openness > 0)
             tasks[twin, capacities.tobytes()] = Task(twin, Sources(openness, capacities), depth=depth)
-        reports = self._workers.run(list(tasks.values()), lambda: monitor.should_stop)
+        reports = self._workers.run_in_turns(list(tasks.values()), lambda: monitor.should_stop)
         if len(reports) < len(tasks):
             return None
         for task, report in zip(tasks.values(), reports, strict=True):
@@ -73,12 +73,12 @@ class Valuation:
             if tree.can_advance:
                 weights[tree] = weights.get(tree, 0.0) + discount
         gaps = {tree: weight * (tree.upper - tree.lower) for tree, weight in weights.items()}
+        widest = [tree for tree, gap in gaps.items() if gap >= 0.25 * max(gaps.values())]
         work = []
-        for tree, gap in gaps.items():
-            if gap >= 0.25 * max(gaps.values()):
-                self.branched_periods += tree.nodes == 1
-                count = min(1 + tree.nodes // 12, _LARGEST_BATCH)
-                work += [(tree, task) for task in tree.next_tasks(count, tree.upper - excess / weights[tree], polish)]
+        for tree in widest:
+            self.branched_periods += tree.nodes == 1
+            count = 1 + min(tree.nodes // 12, _LARGEST_BATCH // len(widest))
+            work += [(tree, task) for task in tree.next_tasks(count, tree.upper - excess / weights[tree], polish)]
         self._advance(work)
         self._offer(plan, trees)
         return bool(work)

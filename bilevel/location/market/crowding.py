@@ -6,6 +6,7 @@ follower i's and D = Σ d_i, every firm loses β(X + D) on each of its units.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Crowding:
     shares: Matrix  # d from the followers' shipments
     share_group: Indices
 
-    @property
+    @cached_property
     def pooling(self) -> Matrix:
         """D from d."""
         return selection(self.share_group, len(self.slope)).T.tocsr()
@@ -58,6 +59,7 @@ class Crowding:
         )
 
 
+@lru_cache(maxsize=16)
 def crowding_of(period: Period) -> Crowding:
     firms = period.rivals.plant_firm.max(initial=0) + 1
     uses = _uses(period, period.rivals).tocoo()

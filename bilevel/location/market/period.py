@@ -55,7 +55,7 @@ class Supply:
         return float(self.unit_cost @ shipments + 0.5 * curvature)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Period:
     """Demand (α, β), congestion by lane, and both sides' supply. A site's capacity is its largest option's."""
 

@@ -53,16 +53,16 @@ class Patterns:
         self._uses: list[Indices] = []  # by period and node: its subproblem, or -1 if no pattern passes through it
         self._fixed_costs: list[Vector] = []
         rules, sites = horizon.rules, np.arange(len(horizon.rules.initial))
-        numbers: dict[tuple[int, bytes], int] = {}
+        numbers: dict[tuple[Period, bytes], int] = {}
         for t, (period, states, alive) in enumerate(zip(horizon.periods, self._states, self._alive(), strict=True)):
             distinct, which = _distinct(rules.capacity[t, sites, states[alive]])
             for capacities in distinct:
-                if numbers.setdefault((id(period), capacities.tobytes()), len(numbers)) == len(self.subproblems):
+                if numbers.setdefault((period, capacities.tobytes()), len(numbers)) == len(self.subproblems):
                     self.subproblems.append(Subproblem(period, capacities))
             if len(numbers) > MOST_SUBPROBLEMS:
                 raise _too_many(rules)
             uses = np.full(len(states), -1)
-            uses[alive] = np.array([numbers[id(period), row.tobytes()] for row in distinct], dtype=int)[which]
+            uses[alive] = np.array([numbers[period, row.tobytes()] for row in distinct], dtype=int)[which]
             self._uses.append(uses)
             self._fixed_costs.append(rules.fixed_cost[t, sites, states].sum(axis=1))
 

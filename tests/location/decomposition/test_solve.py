@@ -57,37 +57,37 @@ def test_every_progress_report_brackets_the_optimum():
 @pytest.fixture
 def replies(monkeypatch):
     """Makes workers ready from the first batch, and records what they answer."""
-    start, ask, answered = workers.Workers._start, workers._Worker.ask, []
+    start, receive, answered = workers.Workers._start, workers._Worker.receive, []
 
     def start_and_wait(self):
         start(self)
-        self._threads.submit(lambda: None).result()
+        self._greeters.submit(lambda: None).result()
 
-    def recording_ask(self, *messages):
-        answered.append(ask(self, *messages))
+    def recording_receive(self):
+        answered.append(receive(self))
         return answered[-1]
 
     monkeypatch.setattr(workers, "_WORTH_STARTING", -1.0)
     monkeypatch.setattr(workers.Workers, "_start", start_and_wait)
-    monkeypatch.setattr(workers._Worker, "ask", recording_ask)
+    monkeypatch.setattr(workers._Worker, "receive", recording_receive)
     return answered
 
 
 def test_a_second_core_changes_nothing_in_the_answer(replies):
     assert answer(solve("k15", threads=2)) == answer(solve("k15", threads=1))
     assert len(replies) > 5
-    assert all(replies)
+    assert None not in replies
 
 
 def test_a_worker_that_dies_costs_nothing(replies, monkeypatch):
-    ask = workers._Worker.ask
+    send = workers._Worker.send
 
-    def dying_ask(self, *messages):
+    def dying_send(self, message):
         if len(replies) == 3:
             self._process.kill()
             self._process.wait()
-        return ask(self, *messages)
+        send(self, message)
 
-    monkeypatch.setattr(workers._Worker, "ask", dying_ask)
+    monkeypatch.setattr(workers._Worker, "send", dying_send)
     assert answer(solve("k15", threads=2)) == answer(solve("k15", threads=1))
     assert replies[-1] is None
