@@ -133,13 +133,13 @@ def _shortfalls(exact: Result, profits: dict[str, float]) -> dict[str, Shortfall
 
 def _contradictions(problem: LocationProblem, exact: Result, profits: dict[str, float]) -> list[str]:
     """Every approach ends with the rivals in equilibrium, so the exact bound holds for them all."""
-    from bilevel.location.horizon import PROFIT_SCALE, build_horizon
+    from bilevel.location.horizon import build_horizon
 
     if exact.status == "infeasible":
         return [f"{TITLES[name]} has a verified plan, but the exact solve says there is none" for name in profits]
     if exact.bound is None:
         return []
-    ceiling = exact.bound + allowance(exact.bound, 1e-6, PROFIT_SCALE * build_horizon(problem).money_unit)
+    ceiling = exact.bound + allowance(exact.bound, 1e-6, build_horizon(problem).stated_profit_scale)
     return [
         f"{TITLES[name]} earns a verified {profit:.10g}, above the exact bound of {exact.bound:.10g}"
         for name, profit in profits.items()

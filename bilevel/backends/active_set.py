@@ -58,8 +58,8 @@ class ActiveSet:
     def _is_optimal(self, qp: QP, point: Vector) -> bool:
         x, y = np.split(point, [self._variables])
         gradient, activity = np.split(self._system @ point, [self._variables])
-        dual = x - np.clip(x - gradient - qp.objective.linear, qp.box.lower, qp.box.upper)
-        primal = activity - np.clip(activity + y, qp.box.row_lower, qp.box.row_upper)
+        dual = np.clip(gradient + qp.objective.linear, x - qp.box.upper, x - qp.box.lower)
+        primal = np.clip(-y, activity - qp.box.row_upper, activity - qp.box.row_lower)
         size = 1 + self._sizes @ abs(point)
         return bool((abs(np.concatenate([dual, primal])) <= _TOLERANCE * size).all())
 

@@ -49,24 +49,24 @@ class Relaxation:
         """Grows whenever the relaxation is tightened."""
         return int(self.wanted.sum()) + len(self.tangents or ())
 
-    @property
-    def factor(self) -> float:
-        """How much the objective is magnified for the solver.
+    def factor(self, bound: float) -> float:
+        """How much the objective is magnified for the solver, at a node with this bound.
 
         A solver may understate every square by its tolerance, and together that must stay well within the gap.
+        While the bound is far off that does not matter, and large numbers would only do harm.
         """
         if not self.best:
             return 1.0
         noise = 10 * FEASIBILITY * (10 + len(self._formulation.model.squares or ()))
-        return float(4 ** np.clip(np.ceil(np.log2(noise / self.allowance()) / 2), 0, 8))
+        resolution = max(self.allowance(), (self.best.value - bound) / 1000)
+        return float(4 ** np.clip(np.ceil(np.log2(max(noise / resolution, 1)) / 2), 0, 8))
 
     def allowance(self, gap: float | None = None) -> float:
         return allowance(self.best.value, self._gap if gap is None else gap, self.best.scale) if self.best else 0.0
 
-    def for_solver(self, node: Model) -> tuple[Model, float]:
-        """The model to solve, and the factor by which its objective is magnified."""
-        model, factor = encoded(node, self._encodings, self.wanted), self.factor
-        return magnified(model, factor) if self.tangents is None else self.tangents.linearised(model, factor), factor
+    def for_solver(self, node: Model, factor: float) -> Model:
+        model = encoded(node, self._encodings, self.wanted)
+        return magnified(model, factor) if self.tangents is None else self.tangents.linearised(model, factor)
 
     def offer(self, x: Vector | None) -> Candidate | None:
         candidate = None if x is None else self._formulation.complete(x)

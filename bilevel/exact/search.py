@@ -101,8 +101,8 @@ class Search:
             node.may_have_ray = False
         relaxation = self._relaxation
         while not self._monitor.should_stop:
-            size, factor, allowed = relaxation.size, relaxation.factor, relaxation.allowance()
-            answer = self._solve(node)
+            size, factor, allowed = relaxation.size, relaxation.factor(node.bound), relaxation.allowance()
+            answer = self._solve(node, factor)
             points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
             if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
                 continue
@@ -122,15 +122,14 @@ class Search:
             relaxation.touch(points[0])
             if relaxation.size == size:
                 relaxation.wanted |= relaxation.encodable & (violations(node.model, points[0]) > 0)
-            needs_precision = relaxation.factor > factor or relaxation.allowance() < allowed / 2
+            needs_precision = relaxation.factor(node.bound) > factor or relaxation.allowance() < allowed / 2
             if relaxation.size == size and not needs_precision and answer.status == "solved":
                 return self._split_leak(node.model, points[0])
         return []
 
-    def _solve(self, node: _Node) -> Answer:
+    def _solve(self, node: _Node, factor: float) -> Answer:
         """Solve the node's relaxation, and raise its bound."""
-        model, factor = self._relaxation.for_solver(node.model)
-        self.largest = model
+        model = self.largest = self._relaxation.for_solver(node.model, factor)
         ask = partial(
             self._ask,
             model,

@@ -1,7 +1,9 @@
 """A location problem as arrays, in units that make its numbers of order one. Every method works on this."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,8 +15,8 @@ from bilevel.options import NamedPlan
 from bilevel.result import Statistics
 from reformulations.algebra import Vector
 
-# What a profit near zero is judged against: the monopoly revenue α²/4β of a typical market, in these units.
-PROFIT_SCALE = 25.0
+# A thousandth of a typical route's profit. A billionth of anything smaller is lost in rounding.
+_LEAST_SCALE = 0.01
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,23 @@ class Horizon:
     def distinct_periods(self) -> list[Period]:
         return list(dict.fromkeys(self.periods))
 
+    @cached_property
+    def profit_scale(self) -> float:
+        """What a profit near zero is judged against: the most that the least of the sites earns on one route.
+
+        It comes from the leader's own size, since beside a large market any entrant's profit is near zero.
+        """
+        rules, most = self.rules, np.zeros(len(self.rules.initial))
+        smallest = np.where(rules.permitted & (rules.capacity > 0), rules.capacity, np.inf).min(axis=2)
+        for period, discount, capacities in zip(self.periods, self.discounts, smallest, strict=True):
+            _, profits = period.monopoly(period.leader, np.where(np.isfinite(capacities), capacities, 0.0))
+            np.maximum.at(most, period.leader.route_plant, discount * profits)
+        return max(float(most[most > 0].min()), _LEAST_SCALE) if most.any() else 1.0
+
+    @property
+    def stated_profit_scale(self) -> float:
+        return self.profit_scale * self.money_unit
+
     def fixed_cost(self, plan: Plan) -> float:
         return float(self.discounts @ self.rules.fixed_costs(plan))
 
@@ -65,13 +84,26 @@ class Horizon:
 
 
 def build_horizon(problem: LocationProblem, fix: NamedPlan | None = None) -> Horizon:
-    """Units are chosen so that the typical intercept is 10 and the typical slope is 1."""
-    intercepts = _table(problem, problem.markets, "intercept")
-    slopes = _table(problem, problem.markets, "slope")
-    price_unit = float(np.median(intercepts[intercepts > 0])) / 10 if (intercepts > 0).any() else 1.0
-    slope_unit = float(np.median(slopes))
-    quantity_unit = price_unit / slope_unit
+    """Units in which a typical intercept is 10, and a typical route would carry 3 if it had its market to itself."""
+    stated = _in_units(problem, None, 1.0, 1.0).distinct_periods
+    intercepts = np.concatenate([period.intercept for period in stated])
+    price = float(np.median(intercepts[intercepts > 0])) if (intercepts > 0).any() else 10.0
+    own = _typical([period.monopoly(period.leader, period.leader.capacity) for period in stated])
+    rivals = _typical([period.monopoly(period.rivals, period.rivals.capacity) for period in stated])
+    quantity = math.sqrt(own * rivals) or own or rivals or price / float(np.median(stated[0].slope))
+    return _in_units(problem, fix, price / 10, quantity / 3)
 
+
+def _typical(monopolies: Sequence[tuple[Vector, Vector]]) -> float:
+    """The geometric mean of the shipments, weighted by profit so that tiny routes have no say; 0 if none earns."""
+    shipments, profits = np.hstack(monopolies)
+    earning = profits > 0
+    return math.exp(np.average(np.log(shipments[earning]), weights=profits[earning])) if earning.any() else 0.0
+
+
+def _in_units(problem: LocationProblem, fix: NamedPlan | None, price_unit: float, quantity_unit: float) -> Horizon:
+    slope_unit = price_unit / quantity_unit
+    intercepts, slopes = _table(problem, problem.markets, "intercept"), _table(problem, problem.markets, "slope")
     rules = plan_rules(problem, quantity_unit, price_unit * quantity_unit)
     if fix is not None:
         rules = rules.only(number_plan(problem, fix))

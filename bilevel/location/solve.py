@@ -6,7 +6,7 @@ from bilevel.errors import InputError, Mistake
 from bilevel.gap import verdict
 from bilevel.location.accounts import period_results
 from bilevel.location.data.problem import LocationProblem
-from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, build_horizon
+from bilevel.location.horizon import Horizon, Outcome, build_horizon
 from bilevel.location.plans.rules import name_plan
 from bilevel.location.verify import plan_mistakes, verify_location
 from bilevel.monitor import Monitor
@@ -54,7 +54,7 @@ def conclude(horizon: Horizon, outcome: Outcome, options: Options) -> Result:
         return result
     objective = horizon.value(outcome.solution) * money
     result = result.replace(
-        **verdict(objective, result.bound, maximise=True, gap=options.gap, scale=PROFIT_SCALE * money),
+        **verdict(objective, result.bound, maximise=True, gap=options.gap, scale=horizon.stated_profit_scale),
         predicted_objective=None if outcome.predicted is None else outcome.predicted * money,
         plan=name_plan(problem, outcome.solution.plan),
         periods=period_results(horizon, outcome.solution),

@@ -13,7 +13,7 @@ from bilevel.errors import InputError
 from bilevel.formats.problems import Problem, load
 from bilevel.location.data.generate import generate
 from bilevel.location.data.problem import LocationProblem
-from bilevel.location.horizon import PROFIT_SCALE, build_horizon
+from bilevel.location.horizon import build_horizon
 from bilevel.study.design import Family
 
 
@@ -58,7 +58,7 @@ class Instances:
         numbered = (f"{names[0]} ({k})" for k in itertools.count(2))
         name = next(name for name in itertools.chain(names, numbered) if name and name not in taken)
         if isinstance(problem, LocationProblem):
-            kind = True, True, PROFIT_SCALE * build_horizon(problem).money_unit
+            kind = True, True, build_horizon(problem).stated_profit_scale
         else:
             objective = problem.leader.objective
             coefficients = [*objective.linear.values(), *(term[2] for term in objective.quadratic)]

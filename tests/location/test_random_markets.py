@@ -116,6 +116,19 @@ def test_a_market_with_nothing_to_decide_is_worth_nothing(options):
 
 
 @pytest.mark.parametrize("options", EXACT, ids=str)
+def test_a_small_entrant_in_a_vast_market_is_not_lost_in_the_tolerance(options):
+    route = [bilevel.Route(origin="a", destination="a")]
+    sizes = [bilevel.Option(name=f"{size}", capacity=size, fixed_cost=size * 49.99) for size in (1, 2)]
+    problem = bilevel.LocationProblem(
+        periods=1,
+        markets=[bilevel.Market(node="a", intercept=100, slope=1e-8)],
+        followers=[bilevel.Follower(name="rival", plants=[bilevel.Plant(node="a", capacity=5)], routes=route)],
+        leader=bilevel.Leader(sites=[bilevel.Site(node="a", linear_cost=50, options=sizes)], routes=route),
+    )
+    assert proven_value(problem, **options) == pytest.approx(2 * (0.01 - 7e-8), rel=1e-6)
+
+
+@pytest.mark.parametrize("options", EXACT, ids=str)
 def test_standing_plants_over_the_limit_are_infeasible(options):
     document = bilevel.load("paper-model5").to_dict()
     for site in document["leader"]["sites"]:

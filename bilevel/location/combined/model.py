@@ -8,7 +8,7 @@ import numpy as np
 from bilevel.exact.formulation import Candidate, Formulation, with_choices
 from bilevel.exact.solve import Found
 from bilevel.location.combined.program import limited_plants, location_program
-from bilevel.location.horizon import PROFIT_SCALE, Horizon, Outcome, Solution
+from bilevel.location.horizon import Horizon, Outcome, Solution
 from bilevel.location.market.crowding import crowding_of, production
 from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.market.limits import limits_from_data, limits_from_equilibria
@@ -112,4 +112,4 @@ class CombinedModel:
             parts += [own, reaction.shipments]
             rents.append(reaction.rents[limited_plants(period.rivals)])
         point = np.concatenate([*parts, *rents])
-        return Candidate(point, -horizon.value(self._solution(point)), PROFIT_SCALE)
+        return Candidate(point, -horizon.value(self._solution(point)), horizon.profit_scale)

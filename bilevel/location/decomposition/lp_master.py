@@ -27,8 +27,10 @@ class LPMaster:
         rules = horizon.rules
         self._shape = periods, sites, states = rules.capacity.shape
         self._binaries = len(plans.variables)
-        self._limit = np.minimum(rules.limit * LIMIT_SLACK, rules.capacity.max(axis=2).sum(axis=1) + 1)
-        located = [sparse.csr_array(plans.by_site(t, rules.capacity[t]).sum(axis=0)[None]) for t in range(periods)]
+        # Each option's share of the capacity limit: none if there is no limit.
+        limits = rules.limit[:, None, None] * LIMIT_SLACK
+        self._usage = np.divide(rules.capacity, limits, out=np.zeros(self._shape), where=rules.permitted & (limits > 0))
+        located = [sparse.csr_array(plans.by_site(t, self._usage[t]).sum(axis=0)[None]) for t in range(periods)]
         matrix = stack([*located, *(plans.is_open(t).matrix for t in range(periods)), plans.moves.matrix])
         self._first_cut = matrix.shape[0]
         self._row_period, self._row_cut = np.zeros(0, dtype=int), np.zeros((0, 1 + sites * states))
@@ -38,7 +40,7 @@ class LPMaster:
             np.r_[np.ones(self._binaries), np.full(periods, np.inf)],
             matrix,
             np.full(self._first_cut, -np.inf),
-            np.r_[self._limit, np.ones(periods * sites), plans.moves.upper],
+            np.r_[np.ones(periods + periods * sites), plans.moves.upper],
             presolve="off",
             simplex_scale_strategy=0,
             simplex_dual_edge_weight_strategy=1,  # Devex: steepest-edge weights would be recomputed for every new row.
@@ -113,10 +115,10 @@ class LPMaster:
         averages = weights / weights.sum(axis=1, keepdims=True) @ self._row_cut
         limit_prices = multipliers[:periods]
         values = discounts[:, None, None] * (averages[:, 1:].reshape(self._shape) - rules.fixed_cost)
-        values -= limit_prices[:, None, None] * rules.capacity
+        values -= limit_prices[:, None, None] * self._usage
         through = _best_through(rules, np.where(permitted, values, -np.inf))
         best = through[0].max(axis=1)
-        bound = float(discounts @ averages[:, 0] + limit_prices @ self._limit + best.sum())
+        bound = float(discounts @ averages[:, 0] + limit_prices.sum() + best.sum())
         return Proposal(bound, shares, bound + through - np.where(np.isfinite(best), best, 0.0)[:, None])
 
 

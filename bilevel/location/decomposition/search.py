@@ -16,7 +16,7 @@ from bilevel.location.decomposition.frontier import Frontier, Node
 from bilevel.location.decomposition.lp_master import LPMaster
 from bilevel.location.decomposition.table_master import TableMaster
 from bilevel.location.decomposition.valuation import Valuation
-from bilevel.location.horizon import PROFIT_SCALE, Horizon
+from bilevel.location.horizon import Horizon
 from bilevel.location.plans.rules import Plan
 from bilevel.monitor import Monitor
 from reformulations.algebra import Mask, Vector
@@ -109,7 +109,7 @@ class PlanSearch:
     def _threshold(self) -> float:
         """Plans bounded by this are of no interest."""
         value = self._valuation.value
-        return value + 0.95 * allowance(value, self._gap, PROFIT_SCALE) if math.isfinite(value) else value
+        return value + 0.95 * allowance(value, self._gap, self._horizon.profit_scale) if value > -math.inf else value
 
     def _report(self, bound: float) -> None:
         money = self._horizon.money_unit

@@ -90,6 +90,15 @@ class Period:
         revenue = self.prices(own, rivals) @ self.sales(self.leader, own)
         return float(revenue - tolls @ traffic) - self.leader.cost(own)
 
+    def monopoly(self, supply: Supply, capacities: Vector) -> tuple[Vector, Vector]:
+        """By route, the best shipment and its profit if nothing else were shipped."""
+        margin = np.maximum(self.intercept[supply.route_market] - supply.unit_cost, 0)
+        curvature = (
+            2 * self.slope[supply.route_market] + supply.route_quadratic + supply.plant_quadratic[supply.route_plant]
+        )
+        shipments = np.minimum(margin / curvature, capacities[supply.route_plant])
+        return shipments, (margin - curvature * shipments / 2) * shipments
+
     def fingerprint(self) -> bytes:
         """Equal for two periods of one problem exactly when their data are."""
         supplies = [getattr(side, field.name) for side in (self.rivals, self.leader) for field in fields(side)]
