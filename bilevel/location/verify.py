@@ -123,8 +123,10 @@ class _Market:
             if best_response and served:
                 self._check_best_response(who, plant, output, served, sold)
         _require_equal(f"the fixed cost of {firm.name}", reported.fixed_cost or fixed, fixed, fixed)
-        _require_equal(f"the profit of {firm.name}", reported.profit, revenue - cost, abs(revenue) + cost)
-        return revenue - cost, abs(revenue) + cost
+        # A price is a difference, so revenue is only as precise as the intercepts allow.
+        size = cost + abs(revenue) + sum(abs(self.intercept[node]) * quantity for node, quantity in sold.items())
+        _require_equal(f"the profit of {firm.name}", reported.profit, revenue - cost, size)
+        return revenue - cost, size
 
     def _check_best_response(
         self, who: str, plant: Plant | Site, output: float, served: list[tuple[Route, float]], sold: dict[str, float]
