@@ -91,7 +91,8 @@ def compare(
             if result.status == "unknown":
                 reasons[name] = "stopped before it had a verified point"
             else:
-                results[name] = result
+                told = {note for earlier in results.values() for note in earlier.notes}
+                results[name] = result.replace(notes=[note for note in result.notes if note not in told])
     exact = results.get("exact")
     profits = {name: each.objective for name, each in results.items() if name != "exact" and each.objective is not None}
     return Comparison.from_dict(

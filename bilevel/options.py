@@ -1,9 +1,9 @@
 """The choices that a solve takes: the keywords of `bilevel.solve` and the flags of `bilevel solve`."""
 
 import os
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bilevel.records import Record
 
@@ -34,6 +34,12 @@ class Options(Record):
     gap: float = Field(1e-6, ge=0, lt=1)
     time_limit: float | None = Field(None, ge=0)
     threads: int | None = Field(None, ge=1, le=1024)
+
+    @model_validator(mode="after")
+    def _one_weight(self) -> Self:
+        if self.weight is not None and self.objective != "strongest":
+            raise ValueError(f"--objective {self.objective} and --weight both choose λ; give only one")
+        return self
 
     def uses(self, strengthening: Strengthening) -> bool:
         return strengthening not in self.without

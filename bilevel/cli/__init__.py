@@ -47,8 +47,16 @@ class _Commands(click.Group):
 
 
 class _ToStandardError(logging.Handler):
+    """Says each thing once, however many solves a command makes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        _tell(record.getMessage())
+        if (message := record.getMessage()) not in self._told:
+            self._told.add(message)
+            _tell(message)
 
 
 def _tell(message: str) -> None:

@@ -31,7 +31,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the result
 
 formulation = _all_of(
     _choice("--method", options.Method, "One combined model, period by period, or the paper's heuristic."),
-    _choice("--solver", options.Solver, "auto takes Gurobi if it is licensed for the model, else HiGHS."),
+    _choice("--solver", options.Solver, "For the combined model, auto takes Gurobi if licensed, else HiGHS."),
     click.option("--complementarity", metavar="[auto|big-m|sos1|indicator|branch]", help="How pairs are encoded."),
     _choice("--objective", options.Objective, "How much complementarity gap goes into the objective."),
     click.option("--weight", type=float, help="The weight λ of that gap, in place of --objective."),
@@ -41,7 +41,7 @@ formulation = _all_of(
         "--big-m", type=float, help="Your own constant. It gives no proof unless it covers the proven bounds."
     ),
     click.option(
-        "--without", type=click.Choice(get_args(options.Strengthening)), multiple=True, help="Switch a device off."
+        "--without", type=click.Choice(get_args(options.Strengthening)), multiple=True, help="Repeat for several."
     ),
 )
 entrant = _all_of(

@@ -1,5 +1,6 @@
 """Saved results and plans."""
 
+import zipfile
 from os import PathLike
 from pathlib import Path
 
@@ -23,12 +24,24 @@ def load_result(path: str | PathLike[str]) -> Result:
 
 
 def check_result_path(path: Path, problem_file: Path | None = None) -> None:
-    """Refuse a path that `save_result` would refuse, or that is the problem's own file, before a long solve."""
+    """Refuse a path that `save_result` would refuse, or that holds a problem, before a long solve."""
     check_writable(path)
     if path.suffix.lower() in _NOT_JSON:
         raise InputError(f"a result cannot be saved as {path.suffix}; use .json or .xlsx", source=str(path))
     if problem_file is not None:
         check_distinct(path, problem_file)
+    if path.is_file() and _holds_problem(path):
+        raise InputError("holds a problem, which the result would replace; choose another name", source=str(path))
+
+
+def _holds_problem(path: Path) -> bool:
+    try:
+        if path.suffix.lower() == ".xlsx":
+            with zipfile.ZipFile(path) as workbook:
+                return b'name="markets"' in workbook.read("xl/workbook.xml").lower()
+        return "leader" in read_json(path)
+    except (InputError, OSError, KeyError, zipfile.BadZipFile):
+        return False
 
 
 def save_result(result: Result, path: Path) -> None:

@@ -5,6 +5,7 @@ import math
 from bilevel.errors import InputError, Mistake
 from bilevel.gap import verdict
 from bilevel.location.accounts import period_results
+from bilevel.location.data.doubts import doubts
 from bilevel.location.data.problem import LocationProblem
 from bilevel.location.horizon import Horizon, Outcome, build_horizon
 from bilevel.location.plans.rules import name_plan
@@ -16,6 +17,9 @@ from bilevel.result import Result
 
 def solve_location(problem: LocationProblem, options: Options, monitor: Monitor) -> Result:
     horizon = checked_horizon(problem, options)
+    # They were logged when the routes were found, but a result travels without its log.
+    routes = {firm.name: problem.routes_of(firm) for firm in problem.firms}
+    monitor.notes += [f"Warning: {doubt}" for doubt in doubts(problem, routes)]
     return conclude(horizon, _run(horizon, options, monitor), options)
 
 

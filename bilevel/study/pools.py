@@ -51,7 +51,7 @@ class DaskPool:
         try:
             import distributed
         except ImportError:
-            raise UnsupportedError("--scheduler needs Dask; pip install 'snc-bilevel[cluster]'") from None
+            raise UnsupportedError("--scheduler needs Dask; pip install 'dask[distributed]'") from None
         self._distributed, self._address = distributed, address
         try:
             self._client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

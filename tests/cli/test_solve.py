@@ -116,3 +116,17 @@ def test_an_error_spells_out_control_characters(file):
     ran = run("solve", file)
     assert ran.exit_code == 2
     assert "a\\x1b]0;b\\x07" in ran.stderr
+
+
+@pytest.mark.parametrize("name", ["other.json", "other.xlsx"])
+def test_a_result_replaces_a_result_but_never_a_problem(tmp_path, name):
+    for _ in range(2):
+        assert run("solve", "kink", "--output", tmp_path / name).exit_code == 0
+    bilevel.save(bilevel.load("k4"), tmp_path / name)
+    assert run("solve", "kink", "--output", tmp_path / name).exit_code == 2
+    assert bilevel.load(tmp_path / name) == bilevel.load("k4")
+
+
+def test_two_choices_of_the_weight_are_refused():
+    ran = run("solve", "kink", "--objective", "bilinear", "--weight", "2")
+    assert (ran.exit_code, "give only one" in ran.stderr) == (2, True)

@@ -1,4 +1,4 @@
-"""What is allowed in a location problem, yet seldom meant: places that nothing connects."""
+"""What is allowed in a location problem, yet seldom meant, such as places that nothing connects."""
 
 from __future__ import annotations
 
@@ -15,10 +15,18 @@ _MOST_NAMED = 10
 
 
 def doubts(problem: LocationProblem, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
+    if problem.discount_rate >= 1:
+        yield f"a discount_rate of {problem.discount_rate:g} is {problem.discount_rate:.0%} a period; 8% is 0.08"
+    markets = {folded(market.node): market.node for market in problem.markets}
     for firm in problem.firms:
+        kind = "site" if firm is problem.leader else "plant"
+        if not firm.origins:
+            yield f"{firm.name} has no {kind}, so it sells nothing"
+        for origin in firm.origins:
+            if (market := markets.get(folded(origin), origin)) != origin and origin not in markets.values():
+                yield f"{firm.name} has a {kind} at {show(origin)}, which is no market; did you mean {show(market)}?"
         connected = {route.origin for route in routes[firm.name]}
         if stranded := _listed(origin for origin in firm.origins if origin not in connected):
-            kind = "site" if firm is problem.leader else "plant"
             remedy = "a link" if firm.ships_by_distance else "a route, or give the firm a linear_cost_per_length"
             yield f"{firm.name} can reach no market from its {kind} at {stranded}; add {remedy}"
     served = {route.destination for own in routes.values() for route in own}

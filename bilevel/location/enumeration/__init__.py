@@ -9,6 +9,7 @@ from collections import Counter
 
 from bilevel.location.enumeration.iteration import Iteration
 from bilevel.location.horizon import Horizon, Outcome
+from bilevel.location.market.period import Period
 from bilevel.location.plans.patterns import Subproblem
 from bilevel.location.survey import Appraisal, refuse_model_choices, survey
 from bilevel.monitor import Monitor
@@ -18,13 +19,13 @@ from bilevel.options import Options
 def solve_by_enumeration(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
     """The best point over all patterns. It proves no bound, except that there is no plan at all."""
     refuse_model_choices(options, "--method enumeration", monitor)
-    iterations: dict[int, Iteration] = {}
+    iterations: dict[Period, Iteration] = {}
     tally: Counter[str] = Counter()
 
     def appraise(subproblem: Subproblem) -> Appraisal:
-        if (key := id(subproblem.period)) not in iterations:
-            iterations[key] = Iteration(subproblem.period, monitor)
-        run = iterations[key].run(subproblem.capacities)
+        if (period := subproblem.period) not in iterations:
+            iterations[period] = Iteration(period, monitor)
+        run = iterations[period].run(subproblem.capacities)
         tally.update({run.ending: 1, "iterations": run.iterations})
         return Appraisal(run.own, run.profit, run.ending == "converged")
 

@@ -4,6 +4,7 @@ import math
 
 from bilevel.location.horizon import Horizon, Outcome
 from bilevel.location.market.nash import Nash
+from bilevel.location.market.period import Period
 from bilevel.location.naive.price_taker import take_prices
 from bilevel.location.plans.patterns import Subproblem
 from bilevel.location.survey import Appraisal, refuse_model_choices, survey
@@ -21,13 +22,13 @@ def solve_behaviour(horizon: Horizon, options: Options, monitor: Monitor) -> Out
 
 def _play_cournot(horizon: Horizon, monitor: Monitor) -> Outcome:
     """The plan whose Nash equilibria pay best. Each firm's profit there is unique, so seeing every plan is a proof."""
-    games: dict[int, Nash] = {}
+    games: dict[Period, Nash] = {}
 
     def appraise(subproblem: Subproblem) -> Appraisal:
-        if (key := id(subproblem.period)) not in games:
-            games[key] = Nash(subproblem.period)
-        own, rivals = games[key].shipments(subproblem.capacities)
-        return Appraisal(own, subproblem.period.profit(own, rivals))
+        if (period := subproblem.period) not in games:
+            games[period] = Nash(period)
+        own, rivals = games[period].shipments(subproblem.capacities)
+        return Appraisal(own, period.profit(own, rivals))
 
     found = survey(horizon, appraise, monitor, "equilibria")
     value = horizon.value(found.solution) if found.solution else -math.inf
