@@ -24,7 +24,7 @@ def verdict(objective: float, bound: float | None, *, maximise: bool, gap: float
     if bound is None or not math.isfinite(bound):
         return unproven
     distance = bound - objective if maximise else objective - bound
-    if distance < -allowance(objective, max(gap, 1e-6), scale):
+    if distance < -allowance(objective, 1e-6, scale):
         return unproven  # A verified point beats the bound, so the bound is false.
     if distance <= allowance(objective, 0.0, scale):
         bound = objective

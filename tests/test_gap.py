@@ -22,3 +22,7 @@ from bilevel.gap import verdict
 def test_optimal_needs_a_bound_that_is_near_and_on_the_right_side(objective, bound, maximise, status, kept):
     found = verdict(objective, bound, maximise=maximise, gap=1e-6, scale=1.0)
     assert (found["status"], found["bound"]) == (status, kept)
+
+
+def test_a_wide_gap_does_not_excuse_a_bound_that_the_point_beats():
+    assert verdict(100.0, 91.0, maximise=True, gap=0.1, scale=1.0)["bound"] is None

@@ -50,8 +50,8 @@ def plan_mistakes(problem: LocationProblem, plan: NamedPlan) -> Iterator[str]:
     yield from faults
     for t in range(0 if faults else problem.periods):
         located = sum(at(option.capacity, t) for option in _standing(problem, plan, t).values())
-        if located > (limit := at(problem.leader.capacity_limit, t)) * (1 + 1e-10):
-            yield f"period {t + 1}: a capacity of {located:g} stands, over the limit of {limit:g}; build less"
+        if located > (limit := at(problem.leader.capacity_limit, t)) * (1 + 2e-12):
+            yield f"period {t + 1}: a capacity of {located:.13g} stands, over the limit of {limit:.13g}; build less"
 
 
 def _site_mistakes(site: Site, states: list[str | None], periods: int) -> Iterator[str]:

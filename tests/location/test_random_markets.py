@@ -128,6 +128,18 @@ def test_a_small_entrant_in_a_vast_market_is_not_lost_in_the_tolerance(options):
     assert proven_value(problem, **options) == pytest.approx(2 * (0.01 - 7e-8), rel=1e-6)
 
 
+@pytest.mark.parametrize("options", [*EXACT, {"behaviour": "cournot"}], ids=str)
+@pytest.mark.parametrize("seed", range(4))
+def test_markets_may_open_late(seed, options):
+    document = odd_market(seed, periods=3).to_dict()
+    document["markets"][0]["intercept"] = [0, -5, 40]
+    for firm in (document["leader"], *document["followers"]):
+        for item in (*firm.get("routes", ()), *firm.get("plants", firm.get("sites"))):
+            item["linear_cost"] = 0
+    result = bilevel.solve(bilevel.LocationProblem.from_dict(document), **options)
+    assert [period.prices["m0"] for period in result.periods[:2]] == [0, pytest.approx(-5)]
+
+
 @pytest.mark.parametrize("options", EXACT, ids=str)
 def test_standing_plants_over_the_limit_are_infeasible(options):
     document = bilevel.load("paper-model5").to_dict()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bilevel.location.data.consistency import MOST_PERIODS
 from bilevel.location.decomposition.cuts import CutPools
 from bilevel.location.decomposition.period_tree import PeriodTree
 from bilevel.location.decomposition.relaxation import Sources
@@ -17,7 +18,7 @@ from bilevel.location.plans.rules import Plan
 from bilevel.monitor import Monitor
 from reformulations.algebra import Vector
 
-_MOST_TREES = 2_000
+_MOST_TREES = 2 * MOST_PERIODS  # A plan must never push its own trees out.
 _LARGEST_BATCH = 16
 
 

@@ -63,7 +63,9 @@ class Equilibrium:
         solution = self._newton.finish(qp, self._start(own, near), steps=6) if near else None
         if solution is None or not solution.converged:
             solution = self._solve(qp)
-        shipments = np.where(rivals.capacity[rivals.route_plant] > 0, solution.x[: rivals.routes], 0.0)
+        # Where nothing can be shipped, the solution holds only rounding error.
+        can_ship = self._period.monopoly(rivals, rivals.capacity)[0] > 0
+        shipments = np.where(can_ship, solution.x[: rivals.routes], 0.0)
         return self._reaction(own, shipments)
 
     def _start(self, own: Vector, near: Reaction) -> Iterate:
