@@ -56,8 +56,12 @@ def cell(run, known=None):
     if result["status"] == "optimal":
         return f"{run.seconds:.1f} s" + (f", wrong by {loss:.1e}" if loss and abs(loss) > 2e-6 else "")
     if result.get("method") == "enumeration" and result["seconds"] < BASELINE_SECONDS:
-        return f"{run.seconds:.1f} s" + (f", {loss:.2%} short" if loss > 2e-6 else "")
-    return "time-out" if result["gap"] is None else f"time-out, gap {100 * result['gap']:.2g}%"
+        return f"{run.seconds:.1f} s" + (f", {percent(loss)} short" if loss > 2e-6 else "")
+    return "time-out" if result["gap"] is None else f"time-out, gap {percent(result['gap'])}"
+
+
+def percent(share):
+    return f"{float(f'{100 * share:.2g}'):g}%"
 
 
 def table(*header):
