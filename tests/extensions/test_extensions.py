@@ -44,7 +44,7 @@ def solve(name="kink", **options):
 def test_the_manuals_commands():
     study, solve, export = (shlex.split(line)[1:] for line in blocks_in("extending.md", "")[-1].splitlines())
     assert run(*study, "--jobs", 1).exit_code == 0
-    uncut, cut = rows = read_csv(Path("mine/runs.csv"))
+    uncut, cut = rows = read_csv(Path("hull-study/runs.csv"))
     objectives = [float(row["objective"]) for row in rows] + [json.loads(run(*solve, "--json").stdout)["objective"]]
     assert objectives == pytest.approx([OPTIMA["k4"]["objective"]] * 3, rel=1e-6)
     _, with_big_m = next(root_bounds(bilevel.load("k4"), bilevel.Options(weight=1), Monitor()))
