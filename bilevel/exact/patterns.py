@@ -12,6 +12,8 @@ from reformulations.model import Model
 
 # A side below this, in a model of order one, is zero.
 ZERO = 1e-9
+# A QP solve cannot be interrupted, and with more entries than this it can take minutes. The search does without.
+_MOST_ENTRIES = 200_000
 
 
 def violations(model: Model, x: Vector, zero: float = ZERO) -> Vector:
@@ -42,6 +44,8 @@ def best_point(model: Model, near: Vector, monitor: Monitor) -> Vector | None:
     if model.objective.is_linear:
         answer = highs.solve(relaxed, Request(monitor))
         return answer.points[0] if answer.status == "solved" else None
+    if rows.matrix.nnz + model.objective.hessian.nnz > _MOST_ENTRIES:
+        return None
     objective = model.objective if model.squares is not None else Quadratic(0.0, -near, diagonal(np.ones(len(near))))
     solution = solve_precisely(
         QP(objective, rows.matrix, Box(variables.lower, variables.upper, rows.lower, rows.upper))
