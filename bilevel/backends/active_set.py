@@ -29,6 +29,15 @@ class ActiveSet:
         self._factors = qdldl.Solver(self._upper, upper=True)
         self._diagonal = self._system.diagonal()
 
+    def solve(self, qp: QP, near: Iterate | None, steps: int) -> Iterate:
+        """From `near` if a few steps do it, and otherwise from ever finer interior points."""
+        if near is not None and (warm := self.finish(qp, near, steps)).converged:
+            return warm
+        for tolerance in (1e-8, 1e-11, 1e-14):
+            if (cold := self.finish(qp, InteriorPoint(qp, tolerance).solve(qp))).converged:
+                break
+        return cold
+
     def finish(self, qp: QP, start: Iterate, steps: int = 25) -> Iterate:
         """The solution, or `start` marked as not converged."""
         point = np.concatenate([start.x, start.y])

@@ -8,8 +8,8 @@ import click
 import bilevel
 from bilevel import Comparison, compare
 from bilevel.cli import INTERRUPTED, flags
-from bilevel.cli.delivery import check_report_path, deliver, print_json
-from bilevel.cli.progress import say, showing_progress
+from bilevel.cli.delivery import check_report_path, deliver, may_write, print_json
+from bilevel.cli.progress import showing_progress
 from bilevel.formats.files import check_distinct, check_writable, is_device
 from bilevel.formats.json_file import write_json
 from bilevel.location.data.problem import LocationProblem
@@ -37,10 +37,11 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
     with showing_progress() as progress:
         comparison = compare(problem, progress=progress, **flags.given(options))
 
+    writable = partial(may_write, has_answer=comparison.exact is not None, solve="the exact solve")
     writers: dict[Path, Callable[[Path], None]] = {}
-    if output and _may_write(comparison, output):
+    if output and writable(output):
         writers[output] = partial(write_json, document=comparison.to_dict())
-    if report and _may_write(comparison, report):
+    if report and writable(report):
         writers[report] = partial(_write_report, problem, comparison)
     deliver(partial(_show, problem, comparison, as_json), writers, comparison.to_dict)
     if comparison.contradictions:
@@ -59,12 +60,6 @@ def _check_output_path(path: Path, *others: Path | None) -> None:
         raise bilevel.InputError("a comparison is saved as JSON; end the name with .json", source=str(path))
     for other in filter(None, others):
         check_distinct(path, other)
-
-
-def _may_write(comparison: Comparison, path: Path) -> bool:
-    if keep := comparison.exact is None and path.is_file():
-        say(f"{printable(str(path))} is left as it was, since the exact solve has no answer.")
-    return not keep
 
 
 def _show(problem: LocationProblem, comparison: Comparison, as_json: bool) -> None:

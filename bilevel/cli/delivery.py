@@ -27,6 +27,13 @@ def check_report_path(path: Path, *others: Path | None) -> None:
             raise InputError("is also another of this command's files; give the report its own name", source=str(path))
 
 
+def may_write(path: Path, has_answer: bool, solve: str) -> bool:
+    """A solve without an answer leaves an earlier file alone, and says so."""
+    if keep := not has_answer and path.is_file():
+        say(f"{printable(str(path))} is left as it was, since {solve} has no answer.")
+    return not keep
+
+
 def print_json(document: Any) -> None:
     """Whatever the stream cannot carry, or a terminal would obey, goes as a JSON escape."""
     is_utf8 = (getattr(sys.stdout, "encoding", None) or "").lower().replace("-", "") == "utf8"

@@ -7,12 +7,11 @@ import click
 
 import bilevel
 from bilevel.cli import INTERRUPTED, flags
-from bilevel.cli.delivery import check_report_path, deliver, print_json
+from bilevel.cli.delivery import check_report_path, deliver, may_write, print_json
 from bilevel.cli.plugins import extensions
-from bilevel.cli.progress import say, showing_progress
+from bilevel.cli.progress import showing_progress
 from bilevel.formats.problems import Problem
 from bilevel.formats.results import check_result_path
-from bilevel.reports.text import printable
 
 
 @click.command()
@@ -34,10 +33,11 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
     with showing_progress() as progress:
         result = bilevel.solve(problem, progress=progress, **flags.given(options))
 
+    writable = partial(may_write, has_answer=result.status != "unknown", solve="this solve")
     writers: dict[Path, Callable[[Path], None]] = {}
-    if output and _may_write(result, output):
+    if output and writable(output):
         writers[output] = partial(bilevel.save, result)
-    if report and _may_write(result, report):
+    if report and writable(report):
         writers[report] = partial(_write_report, problem, result)
     deliver(partial(_show, problem, result, as_json), writers, result.to_dict)
     if result.interrupted:
@@ -45,13 +45,6 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
     if result.status == "unknown":
         remedy = "try another --solver or --method" if options["time_limit"] is None else "raise --time-limit"
         raise bilevel.SolveError(f"no verified point was found; {remedy}")
-
-
-def _may_write(result: bilevel.Result, path: Path) -> bool:
-    if result.status == "unknown" and path.is_file():
-        say(f"{printable(str(path))} is left as it was, since this solve has no answer.")
-        return False
-    return True
 
 
 def _show(problem: Problem, result: bilevel.Result, as_json: bool) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
+from bilevel.exact.patterns import best_point, split_integer, split_pair, violations, with_integers_of, with_pattern_of
 from bilevel.monitor import Monitor
 from reformulations.algebra import Rows, Vector
 from reformulations.model import Model
@@ -65,11 +65,9 @@ def _children(model: Model, x: Vector, fractions: Vector, violated: Vector) -> I
     """Everything at once first; where that is infeasible, one decision either way."""
     if fractions.max() > 1e-9:
         yield with_integers_of(model, x)
-        chosen, variables = np.arange(model.width) == fractions.argmax(), model.variables
-        yield model.with_bounds(variables.lower, np.where(chosen, np.floor(x), variables.upper))
-        yield model.with_bounds(np.where(chosen, np.ceil(x), variables.lower), variables.upper)
+        yield from split_integer(model, x, int(fractions.argmax()))
     else:
         model = with_integers_of(model, x)
         yield with_pattern_of(model, x, violated > 0)
         yield with_pattern_of(model, x, violated >= np.median(violated[violated > 0]))
-        yield from (model.with_zero_sides(np.array([violated.argmax()]), left) for left in (True, False))
+        yield from split_pair(model, int(violated.argmax()))

@@ -35,6 +35,19 @@ def with_pattern_of(model: Model, x: Vector, which: Mask | bool = True) -> Model
     return model.with_zero_sides(chosen, (pairs.left(x) <= pairs.right(x))[chosen])
 
 
+def split_pair(model: Model, pair: int) -> list[Model]:
+    return [model.with_zero_sides(np.array([pair]), left) for left in (True, False)]
+
+
+def split_integer(model: Model, x: Vector, column: int) -> list[Model]:
+    """The models with one variable rounded down from x, and up."""
+    chosen, variables = np.arange(model.width) == column, model.variables
+    return [
+        model.with_bounds(variables.lower, np.where(chosen, np.floor(x), variables.upper)),
+        model.with_bounds(np.where(chosen, np.ceil(x), variables.lower), variables.upper),
+    ]
+
+
 def best_point(model: Model, near: Vector, monitor: Monitor) -> Vector | None:
     """The optimum of the continuous relaxation; for a non-convex objective, its point nearest to `near`."""
     relaxed = model.relaxed().continuous()

@@ -15,7 +15,7 @@ import numpy as np
 
 from bilevel.backends.protocol import Answer, Backend, Request
 from bilevel.exact.formulation import Formulation
-from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
+from bilevel.exact.patterns import best_point, split_integer, split_pair, violations, with_integers_of, with_pattern_of
 from bilevel.exact.rays import Ray, falling_ray, falls
 from bilevel.exact.relaxation import Relaxation
 from bilevel.monitor import Monitor
@@ -118,7 +118,7 @@ class Search:
                 break
             unencoded = violations(node.model, refined) * ~relaxation.encodable
             if unencoded.any() and node.model.objective(refined) < self._threshold:
-                return _split_pair(node.model, int(unencoded.argmax()))
+                return split_pair(node.model, int(unencoded.argmax()))
             relaxation.touch(points[0])
             if relaxation.size == size:
                 relaxation.wanted |= relaxation.encodable & (violations(node.model, points[0]) > 0)
@@ -187,7 +187,7 @@ class Search:
             origin = answer.points[0]
         further = origin + 1e3 * ray.direction
         if (violated := violations(model, further)).any():
-            return _split_pair(model, int(violated.argmax()))
+            return split_pair(model, int(violated.argmax()))
         piece = _feasibility(with_pattern_of(with_integers_of(model, origin), further))
         if self._relaxation.offer(origin) or self._relaxation.offer(best_point(piece, origin, self._monitor)):
             self.is_unbounded = falls(self._formulation.stated_objective or model.objective, origin, ray.direction)
@@ -207,7 +207,7 @@ class Search:
         self._leaks += 1
         if not len(undecided) or self._leaks > _MOST_LEAKS:
             return []
-        return _split_pair(model, int(undecided[model.pairs.bounded[undecided].argmin()]))
+        return split_pair(model, int(undecided[model.pairs.bounded[undecided].argmin()]))
 
     def _split_leak(self, model: Model, x: Vector) -> list[Model]:
         """The solver's point is better than any true one nearby, so it gains from a violation within tolerance."""
@@ -218,12 +218,8 @@ class Search:
         if self._leaks > _MOST_LEAKS or not (fractions.max() > 1e-14 or violated.any()):
             return []
         if violated.max(initial=0) > fractions.max():
-            return _split_pair(model, int(violated.argmax()))
-        chosen = np.arange(model.width) == fractions.argmax()
-        return [
-            model.with_bounds(variables.lower, np.where(chosen, np.floor(x), variables.upper)),
-            model.with_bounds(np.where(chosen, np.ceil(x), variables.lower), variables.upper),
-        ]
+            return split_pair(model, int(violated.argmax()))
+        return split_integer(model, x, int(fractions.argmax()))
 
 
 def _most_nodes(model: Model) -> float:
@@ -239,10 +235,6 @@ def _has_run_off(model: Model, x: Vector) -> bool:
     is_open = np.isinf(np.where(x > 0, model.variables.upper, model.variables.lower))
     counts = (model.objective.linear != 0) | (abs(model.objective.hessian).sum(axis=1) > 0)
     return bool((is_open & counts & (abs(x) > _HUGE)).any())
-
-
-def _split_pair(model: Model, pair: int) -> list[Model]:
-    return [model.with_zero_sides(np.array([pair]), left) for left in (True, False)]
 
 
 def _feasibility(model: Model) -> Model:

@@ -1,16 +1,15 @@
 """Prices every pattern with one solve for each distinct period and capacities, and keeps the best."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon, Solution
-from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.plans.patterns import Patterns, Subproblem, TooManyPatternsError
-from bilevel.location.plans.rules import Plan
+from bilevel.location.settlement import settle
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Statistics
@@ -89,14 +88,6 @@ def _turn(subproblem: Subproblem) -> tuple[int, list[int], list[float]]:
     """Few sites first, and the same sites in all periods together, so that whole patterns are priced early."""
     sites = np.flatnonzero(subproblem.capacities).tolist()
     return len(sites), sites, subproblem.capacities.tolist()
-
-
-def settle(horizon: Horizon, plan: Plan, own: Sequence[Vector]) -> Solution:
-    """The market once the followers have reacted to these shipments, to the precision that verification asks."""
-    rivals = [
-        Equilibrium(period).at(shipments).shipments for period, shipments in zip(horizon.periods, own, strict=True)
-    ]
-    return Solution(plan, own, rivals)
 
 
 def refuse_model_choices(options: Options, choice: str, monitor: Monitor) -> None:

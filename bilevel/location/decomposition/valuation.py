@@ -13,8 +13,8 @@ from bilevel.location.decomposition.relaxation import Sources
 from bilevel.location.decomposition.tasks import Task
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Solution
-from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.plans.rules import Plan
+from bilevel.location.settlement import settle
 from bilevel.monitor import Monitor
 from reformulations.algebra import Vector
 
@@ -34,11 +34,7 @@ class Valuation:
         self.value = -math.inf if self.plan is None else -horizon.fixed_cost(self.plan)
 
     def solution(self) -> Solution | None:
-        if self.plan is None:
-            return None
-        equilibria = {period: Equilibrium(period) for period in self._horizon.distinct_periods}
-        periods = zip(self._horizon.periods, self._own, strict=True)
-        return Solution(self.plan, self._own, [equilibria[period].at(own).shipments for period, own in periods])
+        return None if self.plan is None else settle(self._horizon, self.plan, self._own)
 
     def cut_at(self, shares: Vector, depth: int, monitor: Monitor) -> float | None:
         """Add cuts for a mixture of plans. Returns its value under the cuts, or None if time ran out."""

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel.backends.active_set import ActiveSet
-from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate
+from bilevel.backends.qp import QP, Box, Iterate
 from bilevel.errors import SolveError
 from bilevel.location.market.crowding import crowding_of, production
-from bilevel.location.market.period import Period
+from bilevel.location.market.period import Period, maxima
 from reformulations.algebra import Quadratic, Vector, blocks, diagonal, stack
 
 
@@ -60,9 +60,9 @@ class Equilibrium:
             return Reaction(np.zeros(0), np.zeros(0), np.zeros(rivals.plants))
         linear = self._qp.objective.linear + (crowding.slope * (crowding.own @ own)) @ self._pooled
         qp = replace(self._qp, objective=replace(self._qp.objective, linear=linear))
-        solution = self._newton.finish(qp, self._start(own, near), steps=6) if near else None
-        if solution is None or not solution.converged:
-            solution = self._solve(qp)
+        solution = self._newton.solve(qp, self._start(own, near) if near else None, steps=6)
+        if not solution.converged:
+            raise SolveError("the followers' equilibrium did not converge; check the data for sizes that differ wildly")
         # Where nothing can be shipped, the solution holds only rounding error.
         can_ship = self._period.monopoly(rivals, rivals.capacity)[0] > 0
         shipments = np.where(can_ship, solution.x[: rivals.routes], 0.0)
@@ -81,13 +81,6 @@ class Equilibrium:
         ]
         return Iterate(np.concatenate([near.shipments, output, shares, pooled]), np.concatenate(multipliers), False)
 
-    def _solve(self, qp: QP) -> Iterate:
-        for tolerance in (1e-8, 1e-11, 1e-14):
-            solution = self._newton.finish(qp, InteriorPoint(qp, tolerance).solve(qp))
-            if solution.converged:
-                return solution
-        raise SolveError("the followers' equilibrium did not converge; check the data for sizes that differ wildly")
-
     def _reaction(self, own: Vector, shipments: Vector) -> Reaction:
         period, rivals, crowding = self._period, self._period.rivals, self._crowding
         shares, output = crowding.shares @ shipments, rivals.output(shipments)
@@ -99,8 +92,7 @@ class Equilibrium:
             - (rivals.plant_quadratic * output)[rivals.route_plant]
             - rivals.route_quadratic * shipments
         )
-        rents = np.zeros(rivals.plants)
-        np.maximum.at(rents, rivals.route_plant, margins)
+        rents = maxima(rivals.route_plant, margins, rivals.plants)
         rents[output < rivals.capacity * (1 - 1e-9)] = 0.0
         reduced_costs = np.where(shipments > 0, 0.0, np.maximum(rents[rivals.route_plant] - margins, 0.0))
         return Reaction(shipments, reduced_costs, rents)

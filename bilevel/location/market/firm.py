@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.backends.active_set import ActiveSet
-from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate
+from bilevel.backends.qp import QP, Box, Iterate
 from bilevel.errors import SolveError
 from bilevel.location.market.crowding import production
 from bilevel.location.market.period import Period, Supply
@@ -71,7 +71,7 @@ class Decision:
             return np.zeros(0)
         # A vast capacity stands for "unlimited", and would spoil the interior point's scaling: first do without.
         for limits in (np.where(capacities > _VAST, np.inf, capacities), capacities):
-            solution = self._solve(self._with(margins, limits))
+            solution = self._newton.solve(self._with(margins, limits), self._last, steps=5)
             shipments = solution.x[: supply.routes]
             if solution.converged and (supply.output(shipments) <= capacities)[limits > capacities].all():
                 self._last = solution
@@ -84,11 +84,3 @@ class Decision:
         limits = [np.where(closed[supply.route_plant], 0.0, np.inf), np.where(closed, np.inf, capacities)]
         box = replace(self._qp.box, upper=np.concatenate([*limits, np.full(len(margins), np.inf)]))
         return QP(replace(self._qp.objective, linear=linear), self._matrix, box)
-
-    def _solve(self, qp: QP) -> Iterate:
-        if self._last is not None and (warm := self._newton.finish(qp, self._last, steps=5)).converged:
-            return warm
-        for tolerance in (1e-8, 1e-11, 1e-14):
-            if (cold := self._newton.finish(qp, InteriorPoint(qp, tolerance).solve(qp))).converged:
-                break
-        return cold

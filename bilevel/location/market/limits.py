@@ -6,8 +6,8 @@ import numpy as np
 
 from bilevel.location.market.crowding import crowding_of
 from bilevel.location.market.equilibrium import Equilibrium
-from bilevel.location.market.period import Period, totals
-from reformulations.algebra import Indices, Vector
+from bilevel.location.market.period import Period, maxima, totals
+from reformulations.algebra import Vector
 
 # Equilibria are good to about 1e-11, so a value above this is truly positive.
 _POSITIVE = 1e-7
@@ -34,7 +34,7 @@ def limits_from_data(period: Period) -> Limits:
     crowded = crowding.slope[crowding.share_group] @ crowding.shares
     curvature = 2 * crowded + rivals.route_quadratic + rivals.plant_quadratic[rivals.route_plant]
     shipments = np.minimum(margins / curvature, rivals.capacity[rivals.route_plant])
-    markup = _largest(rivals.route_plant, margins, rivals.plants)
+    markup = maxima(rivals.route_plant, margins, rivals.plants)
     can_fill = rivals.output(shipments) >= rivals.capacity * (1 - 1e-9)
     rents = np.maximum(markup - rivals.plant_quadratic * np.where(can_fill, rivals.capacity, 0.0), 0) * can_fill
 
@@ -66,7 +66,7 @@ def limits_from_equilibria(period: Period, equilibrium: Equilibrium) -> Limits:
         own, np.divide(best_room, curvature, out=np.where(best_room > 0, np.inf, 0.0), where=curvature > 0)
     )
     all_routes = period.sales(leader, own)
-    sales = np.minimum(all_routes, _largest(leader.route_market, room, period.markets) / period.slope)
+    sales = np.minimum(all_routes, maxima(leader.route_market, room, period.markets) / period.slope)
     low = _Levels.at(
         period, equilibrium, own * (sales / np.where(all_routes > 0, all_routes, 1.0))[leader.route_market]
     )
@@ -111,9 +111,3 @@ class _Levels:
         revenues = prices[rivals.route_market] - period.slope[rivals.route_market] * sold
         costs = rivals.plant_linear + rivals.plant_quadratic * output + reaction.rents
         return cls(prices, revenues, costs, reaction.rents, output)
-
-
-def _largest(groups: Indices, values: Vector, size: int) -> Vector:
-    largest = np.zeros(size)
-    np.maximum.at(largest, groups, values)
-    return largest

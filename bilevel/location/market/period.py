@@ -108,3 +108,10 @@ class Period:
 def totals(groups: Indices, values: Vector, size: int) -> Vector:
     """The sum of the values in each group."""
     return np.bincount(groups, values, size).astype(float, copy=False)
+
+
+def maxima(groups: Indices, values: Vector, size: int) -> Vector:
+    """The largest value in each group, or zero if none is positive."""
+    largest = np.zeros(size)
+    np.maximum.at(largest, groups, values)
+    return largest
