@@ -5,10 +5,14 @@ from typing import Any
 
 # No floating-point solver resolves an objective more finely than this share of its scale.
 RESOLUTION = 1e-9
+UNRESOLVED = (
+    "The search ended before any limit, but floating point cannot prove the gap that was asked for: the objective is "
+    "small beside the terms that it is the difference of. The bound holds; a larger --gap would accept it."
+)
 
 
 def allowance(objective: float, gap: float, scale: float) -> float:
-    """How far a bound may lie from an objective that is called optimal."""
+    """How far a bound may lie from an objective that is called optimal. `scale` comes from that objective's terms."""
     return max(gap * abs(objective), RESOLUTION * max(scale, abs(objective)))
 
 
@@ -18,15 +22,21 @@ def relative_gap(objective: float, bound: float) -> float | None:
     return abs(bound - objective) / abs(objective) if objective else None
 
 
+def stated_gap(objective: float, bound: float, limit: float, resolution: float) -> float | None:
+    """The relative gap. Near an objective of zero that means nothing, so a distance within rounding is no gap."""
+    distance = abs(bound - objective)
+    return 0.0 if limit * abs(objective) < distance <= resolution else relative_gap(objective, bound)
+
+
 def verdict(objective: float, bound: float | None, *, maximise: bool, gap: float, scale: float) -> dict[str, Any]:
-    """A result's status, objective, bound and gap, from a verified objective and a proven bound."""
-    unproven = {"status": "feasible", "objective": objective, "bound": None, "gap": None}
+    """A result's status, objective, bound, gap and resolution, from a verified objective and a proven bound."""
+    resolution = allowance(objective, 0.0, scale)
+    unproven = {"status": "feasible", "objective": objective, "bound": None, "gap": None, "resolution": resolution}
     if bound is None or not math.isfinite(bound):
         return unproven
     distance = bound - objective if maximise else objective - bound
     if distance < -allowance(objective, 1e-6, scale):
         return unproven  # A verified point beats the bound, so the bound is false.
-    if distance <= allowance(objective, 0.0, scale):
-        bound = objective
+    bound = bound if distance > 0 else objective
     status = "optimal" if distance <= allowance(objective, gap, scale) else "feasible"
-    return {"status": status, "objective": objective, "bound": bound, "gap": relative_gap(objective, bound)}
+    return unproven | {"status": status, "bound": bound, "gap": stated_gap(objective, bound, gap, resolution)}

@@ -40,6 +40,7 @@ class Result(Record):
     bound: float | None = None
     gap: float | None = None
     gap_limit: float = Field(1e-6, description="the gap that was asked for")
+    resolution: float = Field(0.0, description="a distance between objective and bound that is only rounding error")
     method: str = ""
     solver: str = ""
     seconds: float = 0.0

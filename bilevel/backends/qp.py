@@ -1,13 +1,12 @@
-"""Convex QPs on PIQP, with a bound that holds however well or badly it converged."""
+"""Convex QPs on PIQP."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import piqp
 from scipy import sparse
 
-from bilevel.backends import highs
-from reformulations.algebra import Matrix, Quadratic, Vector
+from reformulations.algebra import Affine, Matrix, Quadratic, Vector, diagonal
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,29 @@ class Iterate:
     x: Vector
     y: Vector
     converged: bool
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """What 1 stands for in each variable, in each row and in the objective of a scaled QP."""
+
+    columns: Vector
+    rows: Vector
+    objective: float = 1.0
+
+    def apply(self, qp: QP) -> QP:
+        box, columns, rows = qp.box, self.columns, self.rows
+        return QP(
+            qp.objective.after(Affine.of(diagonal(columns))) * (1 / self.objective),
+            diagonal(1 / rows) @ qp.matrix @ diagonal(columns),
+            Box(box.lower / columns, box.upper / columns, box.row_lower / rows, box.row_upper / rows),
+        )
+
+    def scaled(self, iterate: Iterate) -> Iterate:
+        return Iterate(iterate.x / self.columns, iterate.y * self.rows / self.objective, iterate.converged)
+
+    def stated(self, iterate: Iterate) -> Iterate:
+        return Iterate(iterate.x * self.columns, iterate.y / self.rows * self.objective, iterate.converged)
 
 
 class InteriorPoint:
@@ -83,38 +105,3 @@ class InteriorPoint:
 def _for_piqp(matrix: Matrix) -> sparse.csc_matrix:
     # With unsorted indices PIQP reads another matrix, and says nothing.
     return sparse.csc_matrix(matrix).sorted_indices()
-
-
-def lower_bound(qp: QP, iterate: Iterate, lower: Vector, upper: Vector) -> float:
-    """A bound on the QP's minimum over the finite box [lower, upper], from any point and any multipliers.
-
-    A convex Lagrangian lies above its tangent at x, and the tangent's minimum over a box is explicit.
-    """
-    x, box = iterate.x, qp.box
-    side = np.where(iterate.y > 0, box.row_upper, box.row_lower)
-    y = np.where(np.isfinite(side), iterate.y, 0.0)
-    slope = qp.objective.gradient(x) + y @ qp.matrix
-    lagrangian = qp.objective(x) + y @ (qp.matrix @ x - np.where(y != 0, side, 0.0))
-    return float(lagrangian + slope @ (np.where(slope > 0, lower, upper) - x))
-
-
-def is_infeasible(qp: QP, iterate: Iterate, lower: Vector, upper: Vector) -> bool:
-    """Whether the QP has no point in a finite box: by the iterate's multipliers if they show it, else by an LP."""
-    nothing, box = np.zeros(len(lower)), qp.box
-    if lower_bound(replace(qp, objective=Quadratic.of(nothing)), iterate, lower, upper) > 1e-6 * abs(iterate.y).max(
-        initial=0
-    ):
-        return True
-    # The loose tolerance errs towards "feasible".
-    lp = highs.load(
-        nothing,
-        box.lower,
-        box.upper,
-        qp.matrix,
-        box.row_lower,
-        box.row_upper,
-        presolve="off",
-        primal_feasibility_tolerance=1e-7,
-    )
-    lp.run()
-    return bool(lp.getModelStatus() == highs.Status.kInfeasible)

@@ -41,6 +41,7 @@ class Formulation:
     statistics: Statistics = field(default_factory=dict)
     stated_objective: Quadratic | None = None  # the model's objective before any products were added to it
     is_delicate: bool = False  # True if its numbers lie too far apart for a solver's own handling of squares
+    is_certified_apart: bool = False  # True if the solver's bound will not be used, so that only points matter
 
     def stated(self, value: float) -> float:
         """A value of the model's objective in the user's sense and units."""

@@ -23,6 +23,7 @@ from bilevel.options import Options
 from reformulations.algebra import Vector
 from reformulations.convexify import convexified
 from reformulations.model import Model
+from reformulations.negligible import without_negligible
 
 _MOST_LEAKS = 500
 _POINTS_PER_ROUND = 3
@@ -52,7 +53,8 @@ class Search:
         self._closed_bound = math.inf
         self._presolve = True
         self.is_unbounded = False
-        self.rounds = self.nodes = self.branchings = self._leaks = 0
+        self.rounds = self.nodes = self.branchings = 0
+        self._leaks_left = 0 if formulation.is_certified_apart else _MOST_LEAKS
         self.largest = formulation.model.relaxed()
 
     def run(self, deadline: float = math.inf) -> float:
@@ -163,6 +165,7 @@ class Search:
     def _ask(self, model: Model, **settings: Any) -> Answer:
         if (model.variables.lower > model.variables.upper + 1e-7).any():
             return Answer("infeasible")
+        model = without_negligible(model)
         request = Request(self._monitor, threads=self._options.threads, presolve=self._presolve, **settings)
         answer = self._backend.solve(model, request)
         if answer.status == "failed" and request.presolve:
@@ -172,7 +175,7 @@ class Search:
 
     def _report(self, bound: float) -> None:
         best, formulation = self._relaxation.best, self._formulation
-        proven = formulation.stated(self._bound(bound)) if formulation.is_exact else None
+        proven = formulation.stated(self._bound(bound)) if formulation.is_exact and not formulation.is_certified_apart else None
         self._monitor.report("rounds", formulation.stated(best.value) if best else None, proven, self.rounds)
 
     def _follow(self, node: _Node, ray: Ray) -> list[Model]:
@@ -204,18 +207,18 @@ class Search:
     def _split_any_pair(self, model: Model) -> list[Model]:
         """Where the solver gives no bound, a smaller piece may fare better."""
         undecided = np.flatnonzero(~model.pairs.decided)
-        self._leaks += 1
-        if not len(undecided) or self._leaks > _MOST_LEAKS:
+        self._leaks_left -= 1
+        if not len(undecided) or self._leaks_left < 0:
             return []
         return split_pair(model, int(undecided[model.pairs.bounded[undecided].argmin()]))
 
     def _split_leak(self, model: Model, x: Vector) -> list[Model]:
         """The solver's point is better than any true one nearby, so it gains from a violation within tolerance."""
-        self._leaks += 1
+        self._leaks_left -= 1
         variables = model.variables
         x = np.clip(x, variables.lower, variables.upper)
         fractions, violated = abs(x - np.round(x)) * variables.integer, violations(model, x, 1e-12)
-        if self._leaks > _MOST_LEAKS or not (fractions.max() > 1e-14 or violated.any()):
+        if self._leaks_left < 0 or not (fractions.max() > 1e-14 or violated.any()):
             return []
         if violated.max(initial=0) > fractions.max():
             return split_pair(model, int(violated.argmax()))

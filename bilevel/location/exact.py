@@ -1,6 +1,11 @@
 """Chooses between the two exact methods."""
 
-from bilevel.backends import GUROBI
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bilevel.backends import GUROBI, SOLVERS
 from bilevel.backends.protocol import UnavailableError
 from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon, Outcome
@@ -8,6 +13,9 @@ from bilevel.location.market.crowding import crowding_of
 from bilevel.location.weight import chosen_weight
 from bilevel.monitor import Monitor
 from bilevel.options import Options
+
+if TYPE_CHECKING:
+    from bilevel.location.combined.model import CombinedModel
 
 # Up to this many variables, which its size-limited licence allows, Gurobi is quick on the combined model.
 _SMALL = 160
@@ -17,25 +25,54 @@ def solve_exactly(horizon: Horizon, options: Options, monitor: Monitor) -> Outco
     only_combined = _choice_of_combined_model(horizon, options)
     if options.method == "decomposition" and only_combined:
         raise UnsupportedError(f"the decomposition cannot honour {only_combined}; leave that out, or use --method kkt")
+    horizon = _without_ruinous_options(horizon)
     if options.method == "kkt" or only_combined:
-        return _combined(horizon, options, monitor)
+        return _solve_combined(_combined(horizon, options), horizon, options, monitor)
     if options.method == "auto" and options.solver == "auto" and _variables(horizon) <= _SMALL:
         try:
             GUROBI.load()
-            return _combined(horizon, options.replace(solver="gurobi"), monitor)
+            if (combined := _combined(horizon, options)).is_well_scaled:
+                return _solve_combined(combined, horizon, options.replace(solver="gurobi"), monitor)
         except UnavailableError as error:
             monitor.note(f"Using the decomposition, on HiGHS: {error.reason}.")
+    return _decompose(horizon, options, monitor)
+
+
+def _decompose(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
     from bilevel.location.decomposition.solve import solve_by_decomposition
 
     return solve_by_decomposition(horizon, chosen_weight(horizon, options), options, monitor)
 
 
-def _combined(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
-    from bilevel.exact.solve import solve_formulation
+def _combined(horizon: Horizon, options: Options) -> "CombinedModel":
     from bilevel.location.combined.model import CombinedModel
 
-    combined = CombinedModel(horizon, options)
-    return combined.outcome(solve_formulation(combined.formulation, options, monitor))
+    return CombinedModel(horizon, options)
+
+
+def _solve_combined(combined: "CombinedModel", horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
+    """Where the solver's own bound cannot be believed, the decomposition's dual certificates take its place."""
+    outcome, doubt = combined.solve(options, monitor)
+    if doubt is None:
+        return outcome
+    certified = _decompose(horizon, Options(gap=options.gap, threads=options.threads), monitor)
+    solver = SOLVERS[outcome.solver].title
+    monitor.notes.append(f"The bound rests on the decomposition's certificates, and not on {solver}: {doubt}.")
+    solution = max(filter(None, [outcome.solution, certified.solution]), key=horizon.value, default=None)
+    statistics = outcome.statistics | {"bound_from": "decomposition"}
+    return replace(outcome, solution=solution, bound=certified.bound, statistics=statistics)
+
+
+def _without_ruinous_options(horizon: Horizon) -> Horizon:
+    """A fixed cost such as 1e12 means "forbidden". No solver should see it."""
+    rules = horizon.rules
+    if (plan := rules.first_plan()) is None:
+        return horizon
+    most = [(np.maximum(period.intercept, 0) ** 2 / period.slope).sum() / 4 for period in horizon.periods]
+    # Any option beyond the sum itself loses to that plan. Merely dear ones stay, so that models keep their shape.
+    ruinous = 10 * (horizon.discounts @ most + horizon.fixed_cost(plan))
+    affordable = horizon.discounts[:, None, None] * rules.fixed_cost <= ruinous
+    return replace(horizon, rules=replace(rules, permitted=rules.permitted & affordable))
 
 
 def _choice_of_combined_model(horizon: Horizon, options: Options) -> str | None:

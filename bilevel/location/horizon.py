@@ -15,8 +15,8 @@ from bilevel.options import NamedPlan
 from bilevel.result import Statistics
 from reformulations.algebra import Vector
 
-# A thousandth of a typical route's profit. A billionth of anything smaller is lost in rounding.
-_LEAST_SCALE = 0.01
+# Equilibria and dual bounds are good to rounding error, which is this much finer than a solver's tolerances.
+_SHARPNESS = 1e-3
 
 
 @dataclass(frozen=True)
@@ -57,22 +57,29 @@ class Horizon:
     def distinct_periods(self) -> list[Period]:
         return list(dict.fromkeys(self.periods))
 
-    @cached_property
-    def profit_scale(self) -> float:
-        """What a profit near zero is judged against: the most that the least of the sites earns on one route.
+    def scale(self, solution: Solution) -> float:
+        """What a profit near zero is judged against: the leader's own takings and fixed costs in that solution.
 
-        It comes from the leader's own size, since beside a large market any entrant's profit is near zero.
+        A price is a difference, so takings are only as precise as the intercepts allow.
         """
-        rules, most = self.rules, np.zeros(len(self.rules.initial))
-        smallest = np.where(rules.permitted & (rules.capacity > 0), rules.capacity, np.inf).min(axis=2)
-        for period, discount, capacities in zip(self.periods, self.discounts, smallest, strict=True):
-            _, profits = period.monopoly(period.leader, np.where(np.isfinite(capacities), capacities, 0.0))
-            np.maximum.at(most, period.leader.route_plant, discount * profits)
-        return max(float(most[most > 0].min()), _LEAST_SCALE) if most.any() else 1.0
+        periods = zip(self.periods, solution.own, strict=True)
+        takings = [abs(period.intercept) @ period.sales(period.leader, own) for period, own in periods]
+        return _SHARPNESS * float(self.discounts @ takings + self.fixed_cost(solution.plan)) or self.least_scale
+
+    @cached_property
+    def least_scale(self) -> float:
+        """The scale of a solution that neither earns nor pays: that of the smallest step that the leader could take."""
+        steps = [(self.discounts[:, None, None] * self.rules.fixed_cost).ravel()]
+        for period, discount in zip(self.periods, self.discounts, strict=True):
+            shipments, _ = period.monopoly(period.leader, period.leader.capacity)
+            steps.append(discount * period.intercept[period.leader.route_market] * shipments)
+        sizes = np.concatenate(steps)
+        return _SHARPNESS * float(sizes[sizes > 0].min()) if sizes.any() else 0.0
 
     @property
     def stated_profit_scale(self) -> float:
-        return self.profit_scale * self.money_unit
+        """For comparing results near zero, in the problem's units."""
+        return self.least_scale / _SHARPNESS * self.money_unit
 
     def fixed_cost(self, plan: Plan) -> float:
         return float(self.discounts @ self.rules.fixed_costs(plan))

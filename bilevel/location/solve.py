@@ -3,7 +3,7 @@
 import math
 
 from bilevel.errors import InputError, Mistake
-from bilevel.gap import verdict
+from bilevel.gap import UNRESOLVED, verdict
 from bilevel.location.accounts import period_results
 from bilevel.location.data.doubts import doubts
 from bilevel.location.data.problem import LocationProblem
@@ -20,7 +20,10 @@ def solve_location(problem: LocationProblem, options: Options, monitor: Monitor)
     # They were logged when the routes were found, but a result travels without its log.
     routes = {firm.name: problem.routes_of(firm) for firm in problem.firms}
     monitor.notes += [f"Warning: {doubt}" for doubt in doubts(problem, routes)]
-    return conclude(horizon, _run(horizon, options, monitor), options)
+    result = conclude(horizon, _run(horizon, options, monitor), options)
+    if result.status == "feasible" and result.bound is not None and not monitor.should_stop:
+        monitor.note(UNRESOLVED)
+    return result
 
 
 def checked_horizon(problem: LocationProblem, options: Options) -> Horizon:
@@ -57,8 +60,9 @@ def conclude(horizon: Horizon, outcome: Outcome, options: Options) -> Result:
     if outcome.solution is None:
         return result
     objective = horizon.value(outcome.solution) * money
+    scale = horizon.scale(outcome.solution) * money
     result = result.replace(
-        **verdict(objective, result.bound, maximise=True, gap=options.gap, scale=horizon.stated_profit_scale),
+        **verdict(objective, result.bound, maximise=True, gap=options.gap, scale=scale),
         predicted_objective=None if outcome.predicted is None else outcome.predicted * money,
         plan=name_plan(problem, outcome.solution.plan),
         periods=period_results(horizon, outcome.solution),

@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from bilevel.exact.formulation import Candidate, Formulation, with_choices
-from bilevel.exact.solve import Found
+from bilevel.exact.solve import solve_formulation
 from bilevel.location.combined.program import limited_plants, location_program
+from bilevel.location.combined.trust import doubt_about_bound, doubt_about_data
 from bilevel.location.horizon import Horizon, Outcome, Solution
 from bilevel.location.market.crowding import crowding_of, production
 from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.market.limits import limits_from_data, limits_from_equilibria
 from bilevel.location.plans.rows import PlanModel
 from bilevel.location.weight import chosen_weight
+from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.algebra import Affine, Vector, diagonal, stack, widen
 from reformulations.bounds import padded
@@ -39,10 +41,19 @@ class CombinedModel:
         self._layout = location_program(horizon, self._plans, own_limits, options.uses("route-links"))
         self.formulation = with_choices(self._formulate(), options)
 
-    def outcome(self, found: Found) -> Outcome:
+    @property
+    def is_well_scaled(self) -> bool:
+        return doubt_about_data(self.formulation.model) is None
+
+    def solve(self, options: Options, monitor: Monitor) -> tuple[Outcome, str | None]:
+        """What the solver found, and any reason not to believe its bound."""
+        formulation = replace(self.formulation, is_certified_apart=not self.is_well_scaled)
+        found = solve_formulation(formulation, options, monitor)
         solution = self._solution(found.best.x) if found.best else None
         bound = None if found.bound == -math.inf else -found.bound
-        return Outcome("kkt", found.solver, solution, bound, statistics=found.statistics)
+        doubt = doubt_about_bound(formulation.model, found, options.gap, is_finished=not monitor.should_stop)
+        outcome = Outcome("kkt", found.solver, solution, bound, statistics=found.statistics)
+        return outcome, doubt if formulation.is_exact else None
 
     def _formulate(self) -> Formulation:
         horizon, program = self._horizon, self._layout.program
@@ -109,7 +120,10 @@ class CombinedModel:
             period = horizon.periods[t]
             own = period.leader.within(capacities, proposed.own[t])
             reaction = self._equilibria[period].at(own)
+            if not reaction.is_equilibrium:
+                return None
             parts += [own, reaction.shipments]
             rents.append(reaction.rents[limited_plants(period.rivals)])
         point = np.concatenate([*parts, *rents])
-        return Candidate(point, -horizon.value(self._solution(point)), horizon.profit_scale)
+        solution = self._solution(point)
+        return Candidate(point, -horizon.value(solution), horizon.scale(solution))

@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from bilevel.backends.qp import Iterate
 from bilevel.location.decomposition.cuts import Cut
-from bilevel.location.decomposition.relaxation import Sources
-from bilevel.location.decomposition.tasks import Report, Task
+from bilevel.location.decomposition.relaxation import Start
+from bilevel.location.decomposition.subproblem import Opening
+from bilevel.location.decomposition.tasks import Report, Sale, Task
 from reformulations.algebra import Mask, Vector
 
 # The first few branchings close most of the gap, and what they prove holds for other capacities too.
@@ -26,7 +26,7 @@ class _Leaf:
     number: int
     zeros: tuple[int, ...] = field(compare=False)
     split: tuple[int, ...] = field(compare=False)
-    start: Iterate | None = field(compare=False)
+    start: Start | None = field(compare=False)
 
 
 class PeriodTree:
@@ -34,9 +34,9 @@ class PeriodTree:
 
     def __init__(self, period: int, capacities: Vector, states: Mask) -> None:
         """`states` marks, for each site, the states that have this capacity."""
-        self.root = Task(period, Sources((capacities > 0).astype(float), capacities), point="quick")
+        self.root = Task(period, Opening((capacities > 0).astype(float), capacities), point="quick")
         self.lower = -math.inf
-        self.own: Vector | None = None
+        self.sale: Sale | None = None
         self.nodes = 0
         self._states = states
         self._open: list[_Leaf] = []
@@ -70,20 +70,20 @@ class PeriodTree:
                 tasks.append(self._task(zeros, leaf.start, number % max(_NODES_PER_POINT, number // 64 * 8) == 0))
         return tasks
 
-    def _task(self, zeros: tuple[int, ...], start: Iterate | None, wants_point: bool) -> Task:
+    def _task(self, zeros: tuple[int, ...], start: Start | None, wants_point: bool) -> Task:
         wants_cut = bool(zeros) and self.nodes < _NODES_WITH_CUTS and zeros[:-1] in self._cuts
         point: Literal["polished", "none"] = "polished" if wants_point else "none"
         return replace(self.root, zeros=zeros, start=start, wants_cut=wants_cut, point=point, to_beat=self.lower)
 
     def record(self, task: Task, report: Report) -> None:
-        if report.profit > self.lower:
-            self.lower, self.own = report.profit, report.own
+        if report.sale and report.sale.profit > self.lower:
+            self.lower, self.sale = report.sale.profit, report.sale
         if task.point == "polished" and not task.zeros:
             return  # The root again, for its point only.
         self.nodes += 1
         bound = min(report.bound, self._parent_bounds.pop(task.zeros, math.inf))
         if report.cut:
-            self._cover(task.zeros, report.cut, report.start is not None)
+            self._cover(task.zeros, report.cut, True)
         if report.split and bound > self.lower:
             start = report.start if len(self._open) < _MOST_WARM_STARTS else None
             heapq.heappush(self._open, _Leaf(-bound, self.nodes, task.zeros, report.split, start))

@@ -1,184 +1,190 @@
-"""One period's concave relaxation: profit - λ × complementarity gap, with complementarity itself dropped.
+"""Solves a subproblem's relaxation, at the root or on a branch.
 
-Outputs, shares and totals are variables of their own, so the QP is as sparse as the network. Its pairs are the
-followers' routes (s ⊥ w) and then their plants (Q - q ⊥ μ). Side k is the left side of pair k, and side
-k + pairs its right side.
-
-Many branches ask for lower prices than the leader's capacity can cause. So that they have a solution, and with
-it a cut, the leader may also buy in a market at its intercept. That never pays without congestion. In case it
-does with congestion, one last side stands for all purchases.
+Most routes are too long to be used, so the QP holds a working set of them and the others are priced. A branch does
+not fix a side at zero but charges an exact penalty for it, so every QP has a solution, and with it a cut.
 """
 
+from collections import OrderedDict
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bilevel.backends.active_set import ActiveSet
-from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate, is_infeasible, lower_bound
-from bilevel.location.decomposition.site_values import site_values
-from bilevel.location.market.crowding import crowding_of, production
-from bilevel.location.market.equilibrium import Reaction
-from bilevel.location.market.limits import limits_from_data
-from bilevel.location.market.period import Period
-from reformulations.algebra import Indices, Quadratic, Vector, blocks, diagonal, stack
+from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate
+from bilevel.location.decomposition.benders import Offers
+from bilevel.location.decomposition.lagrangian import DualBound, Lagrangian
+from bilevel.location.decomposition.program import Program
+from bilevel.location.decomposition.subproblem import Opening, Point, Subproblem
+from bilevel.location.market.game import Reaction
+from reformulations.algebra import Indices, Mask, Vector, diagonal
 
 # Newton from the parent's solution mostly needs two or three steps. When it needs many it tends to cycle.
 _WARM_STEPS = 7
 _FINISHING_STEPS = 12
+# Routes whose reduced cost is within this share of the leader's best margin join the working set.
+_NEAR, _NEAR_BEFORE_ENTRY = 0.05, 0.25
+_FEW_ROUTES = 150
+_PRICING_ROUNDS = 6
+_CACHED = 8
+_ESCALATION = 100.0  # of a penalty, each time that its side is branched on again
+_MOST_ESCALATIONS = 2
+_RESOLVED = 1e-15  # A complementarity gap below this, in the QP's units, is rounding error.
 
 
 @dataclass(frozen=True)
-class Sources:
-    """Where the leader's goods come from. A site that is partly open has the perspective of its costs.
+class Start:
+    """A solution on its working set, in the QP's units, with the set that suits a nearby QP."""
 
-    With `worth`, any quantity may instead be bought for each market and lane, at that much above the intercept.
-    """
-
-    openness: Vector
-    capacities: Vector
-    worth: Vector | None = None
+    columns: Mask
+    iterate: Iterate
+    nearby: Mask
 
 
 @dataclass(frozen=True)
 class Relaxed:
-    """`bound` holds for the sources that were asked for. `worth` is the multiplier on the leader's quantity in each
-    market and lane. For any capacities, the profit is at most `rest` plus what the sites can earn at that worth.
-    """
-
-    bound: float
-    rest: float
-    worth: Vector
-    own: Vector
-    rivals: Reaction  # not quite an equilibrium, unless there is no violation
-    violation: float
+    bound: float  # for the opening that was asked for, if it is a plan's
+    dual: DualBound
+    point: Point
+    rivals: Reaction  # not quite an equilibrium, unless there are no violations
+    violations: Vector  # by pair
     split: tuple[int, ...]  # The sides to branch on, one of which is zero at every true point; none if all is well.
-    iterate: Iterate
+    start: Start
 
 
-class _Opened:
-    """The QP for one set of open sites, with the factorisation that its branches share."""
+class _Restricted:
+    """The QP on one working set, with the factorisation that its branches share."""
 
-    def __init__(self, key: bytes, columns: Indices, qp: QP) -> None:
-        self.key, self.columns, self.qp = key, columns, qp
+    def __init__(self, program: Program, columns: Mask, opening: Opening) -> None:
+        self.columns, self.rows = np.flatnonzero(columns), np.flatnonzero(columns[program.first_defined :])
+        whole, kept = program.qp, self.columns
+        hessian = whole.objective.hessian[kept][:, kept] + diagonal(program.curvature(opening)[kept])
+        right_side = whole.box.row_lower[self.rows]
+        box = Box(whole.box.lower[kept], whole.box.upper[kept], right_side, right_side)
+        self._qp = QP(replace(whole.objective, linear=box.lower, hessian=hessian), whole.matrix[self.rows][:, kept], box)
+
+    def qp(self, costs: Vector, upper: Vector) -> QP:
+        objective = replace(self._qp.objective, linear=costs[self.columns])
+        return QP(objective, self._qp.matrix, replace(self._qp.box, upper=upper[self.columns]))
 
     @cached_property
     def active_set(self) -> ActiveSet:
-        return ActiveSet(self.qp)
+        return ActiveSet(self._qp)
 
 
-class PeriodRelaxation:
-    def __init__(self, period: Period, weight: float) -> None:
-        rivals, leader, limits = period.rivals, period.leader, limits_from_data(period)
-        self._leader, self._markets, self.pairs = leader, period.markets, rivals.routes + rivals.plants
-        crowding = self._crowding = crowding_of(period)
-        groups, group = len(crowding.slope), crowding.share_group
-        rival_sizes = (rivals.routes, rivals.plants, rivals.plants, len(group), groups)
-        picks = blocks(*rival_sizes, groups, groups, leader.plants, leader.routes)
-        shipped, rent, made, share, pooled, sold, bought, output, own = picks
-        self._shipped, self._rent, self._made = shipped.indices, rent.indices, made.indices
-        self._bought, self._output, self._own = bought.indices, output.indices, own.indices
-        self._capacity = np.where(limits.rents > 0, rivals.capacity, 0.0)  # It matters only where it can earn a rent.
+class Relaxation:
+    def __init__(self, problem: Subproblem) -> None:
+        self.problem, self._program, self._lagrangian = problem, Program(problem), Lagrangian(problem)
+        self._transposed = self._program.qp.matrix.T.tocsr()
+        self._restrictions: OrderedDict[bytes, _Restricted] = OrderedDict()
+        self._margin = float(np.maximum(problem.own_margins, 0).max(initial=0))
 
-        self._first_unit = rivals.unit_cost - period.intercept[rivals.route_market]
-        crowded = diagonal(crowding.slope[group]) @ ((sold + pooled)[group] + share)
-        marginal_cost = (diagonal(rivals.plant_quadratic) @ made + rent)[rivals.route_plant]
-        reduced_costs = crowding.shares.T @ crowded + marginal_cost + diagonal(rivals.route_quadratic) @ shipped
-        balances = [
-            crowding.own @ own + bought - sold,
-            production(leader) @ own - output,
-            production(rivals) @ shipped - made,
-            crowding.shares @ shipped - share,
-            crowding.pooling @ share - pooled,
-        ]
-        self._matrix = stack([reduced_costs, *balances])
-        self._sales_rows = rivals.routes + np.arange(groups)
+    def solve(self, opening: Opening, zeros: Indices, start: Start | None, precise: bool = False) -> Relaxed:
+        """With the sides `zeros` penalised. Unless it is `precise`, it stops once errors are small beside its gap."""
+        problem, program = self.problem, self._program
+        times = np.bincount(zeros, minlength=2 * problem.pairs)
+        penalties = problem.sides(self._penalties(opening) * np.where(times > 0, _ESCALATION ** (times - 1.0), 0.0))
+        costs, upper, usable = program.costs(penalties), program.upper(opening), problem.usable(opening)
+        columns = self._working_set(start, usable, is_branch=bool(len(zeros)))
+        whole = self._expanded(start.columns, start.iterate) if start else None
+        for _ in range(_PRICING_ROUNDS):
+            restricted = self._restricted(columns, opening)
+            qp, solved_on = restricted.qp(costs, upper), columns
+            iterate = None
+            if whole is not None and (len(zeros) or precise):
+                near = Iterate(whole.x[restricted.columns], whole.y[restricted.rows], converged=False)
+                iterate = restricted.active_set.finish(qp, near, _WARM_STEPS)
+            is_exact = iterate is not None and iterate.converged
+            if iterate is None or not is_exact:
+                iterate = InteriorPoint(qp, 1e-8).solve(qp)  # A new one, so that no answer depends on earlier tasks.
+            whole = self._expanded(columns, iterate)
+            gap = self._violations(whole).sum() / program.scaling.objective
+            if not is_exact and (precise or gap < 1e-4 or not iterate.converged):
+                fine = restricted.active_set.finish(qp, iterate, _FINISHING_STEPS)
+                iterate = fine if fine.converged else iterate
+                whole = self._expanded(columns, iterate)
+            prices = self._reduced_costs(whole, costs, usable)
+            if (np.minimum(prices[~columns], 0) ** 2).sum() <= _RESOLVED**2 + 0.01 * gap * (not precise):
+                break
+            columns = columns | self._close_to_entering(prices, _NEAR)
 
-        forms = crowding.squares(weight, sold, share, pooled)
-        costs = rivals.route_quadratic @ shipped + rivals.plant_quadratic @ made
-        self._hessian = (2 * forms.T @ forms + diagonal(2 * weight * costs)).tocsr()
-        self._own_margins = period.intercept[leader.route_market] - leader.unit_cost
-        self._linear = weight * (self._first_unit @ shipped + self._capacity @ rent) - self._own_margins @ own
+        point, violations = program.point(whole), self._violations(whole)
+        dual = self._lagrangian.bound(point, penalties)
+        sales = problem.period.sales(problem.period.leader, np.maximum(point.own, 0))
+        bound = Offers(problem, dual, sales, usable).bound(opening.capacities, point.site_duals)
+        before = problem.before
+        reduced_costs = whole.x[program.at.reduced_costs] * program.units.reduced_costs
+        rivals = Reaction(before.shipments + point.shipments, reduced_costs, before.rents + point.rents)
+        nearby = self._close_to_entering(prices, _NEAR)
+        split = self._split(violations, times)
+        return Relaxed(bound, dual, point, rivals, violations, split, Start(solved_on, iterate, nearby))
 
-        lower, upper = np.full(len(self._linear), -np.inf), np.full(len(self._linear), np.inf)
-        lower[np.r_[self._shipped, self._rent, self._bought, self._own]] = 0.0
-        upper[self._rent], upper[self._made] = limits.rents, np.where(limits.rents > 0, rivals.capacity, np.inf)
-        balanced, unlimited = np.zeros(self._matrix.shape[0] - rivals.routes), np.full(rivals.routes, np.inf)
-        self._box = Box(lower, upper, np.r_[-self._first_unit, balanced], np.r_[unlimited, balanced])
+    def _penalties(self, opening: Opening) -> Vector:
+        """By side. A rival's cost moves no price by more than itself, and its shipment no market's sales by more."""
+        problem, units, money = self.problem, self._program.units, self._program.scaling.objective
+        most = np.minimum(problem.period.leader.output(problem.own_limits), opening.capacities).sum()
+        quantities = np.r_[units.shipments, units.outputs]
+        return 2 * np.r_[np.maximum(self._margin, money / quantities), np.maximum(most, quantities)]
 
-        # Every variable lies between zero and this at an optimum, which is what makes a bound from any iterate.
-        shares = crowding.shares @ limits.shipments
-        self._most = np.concatenate(
-            [
-                *(limits.shipments, limits.rents, rivals.output(limits.shipments), shares, crowding.pooling @ shares),
-                *(crowding.own @ limits.own, crowding.own @ limits.own, leader.output(limits.own), limits.own),
-            ]
-        )
-        self._last: _Opened | None = None
+    def _split(self, violations: Vector, times: Indices) -> tuple[int, ...]:
+        """The most violated pair. If one of its sides is penalised already, that side again."""
+        left, right = times.reshape(2, -1)
+        violations = violations * (np.maximum(left, right) <= _MOST_ESCALATIONS)
+        if violations.max(initial=0) <= _RESOLVED * self._program.scaling.objective:
+            return ()
+        pair = int(violations.argmax())
+        sides = (pair, pair + self.problem.pairs)
+        return tuple(side for side in sides if times[side]) or sides
 
-    def site_values(self, worth: Vector, capacity_by_state: Vector) -> Vector:
-        margins = self._own_margins + self._crowding.own.T @ worth
-        return site_values(self._leader, self._most[self._own], margins, capacity_by_state)
+    def _violations(self, whole: Iterate) -> Vector:
+        before, at, x = self.problem.before, self._program.at, whole.x * self._program.scaling.columns
+        routes = (before.shipments + x[at.shipments]) * x[at.reduced_costs]
+        return abs(np.concatenate([routes, (before.spare - x[at.outputs]) * (before.rents + x[at.rents])]))
 
-    def solve(self, sources: Sources, zeros: Indices, start: Iterate | None, precise: bool) -> Relaxed:
-        """The relaxation with some sides at zero."""
-        opened = self._opened(sources)
-        qp = replace(opened.qp, box=self._restricted(opened.columns, sources, zeros))
-        iterate = opened.active_set.finish(qp, start, _WARM_STEPS) if start else None
-        if iterate is None or not iterate.converged:
-            iterate = InteriorPoint(qp, 1e-8).solve(qp)  # A new one, so that no answer depends on earlier tasks.
-            if precise and (fine := opened.active_set.finish(qp, iterate, _FINISHING_STEPS)).converged:
-                iterate = fine
+    def _working_set(self, start: Start | None, usable: Mask, is_branch: bool) -> Mask:
+        program, before = self._program, self.problem.before
+        if start is None:
+            prices = np.zeros(len(program.scaling.columns))
+            prices[program.at.shipments] = before.reduced_costs / program.units.reduced_costs
+            columns = self._close_to_entering(prices, _NEAR_BEFORE_ENTRY)
+        else:
+            columns = (start.columns if is_branch else start.nearby).copy()
+        columns[program.at.own] &= usable
+        return columns
 
-        least, most = np.maximum(qp.box.lower, 0), np.minimum(qp.box.upper, self._most[opened.columns])
-        is_empty = not iterate.converged and is_infeasible(qp, iterate, least, most)
-        bound = -np.inf if is_empty else -lower_bound(qp, iterate, least, most)
-        others = opened.columns < self._bought[0]
-        rest = -lower_bound(qp, replace(iterate, x=iterate.x * others), least * others, most * others)
+    def _reduced_costs(self, whole: Iterate, costs: Vector, usable: Mask) -> Vector:
+        """By column, how far it is from entering: for a rival's route, by its w or by its dual."""
+        program, at = self._program, self._program.at
+        slopes, prices = costs + self._transposed @ whole.y, np.zeros(len(costs))
+        rows = at.reduced_costs - program.first_defined
+        reduced_costs = (program.qp.matrix @ whole.x - program.qp.box.row_lower)[rows] + whole.x[at.reduced_costs]
+        is_used = whole.x[at.shipments] > 1e-6
+        prices[at.shipments] = np.where(is_used, 0.0, np.minimum(reduced_costs, slopes[at.shipments]))
+        prices[at.own] = np.where(usable, slopes[at.own], np.maximum(slopes[at.own], 0))
+        return prices
 
-        x = np.zeros(len(self._linear))
-        x[opened.columns] = iterate.x
-        reduced_costs = (qp.matrix @ iterate.x)[: len(self._shipped)] + self._first_unit
-        products = abs(np.r_[x[self._shipped] * reduced_costs, (self._capacity - x[self._made]) * x[self._rent]])
-        products[zeros[zeros < 2 * self.pairs] % max(self.pairs, 1)] = 0.0
-        split: tuple[int, ...] = ()
-        if products.max(initial=0) > (1e-12 * (1 + abs(bound)) if iterate.converged else 0):
-            split = (int(products.argmax()), int(products.argmax()) + self.pairs)
-        elif sources.worth is None and x[self._bought].max() > 1e-9 and 2 * self.pairs not in zeros:
-            split = (2 * self.pairs,)
-        rivals = Reaction(x[self._shipped], reduced_costs, x[self._rent])
-        return Relaxed(bound, rest, -iterate.y[self._sales_rows], x[self._own], rivals, products.sum(), split, iterate)
+    def _close_to_entering(self, prices: Vector, share: float) -> Mask:
+        """The working set of all routes whose price, in the QP's units, is small."""
+        problem, program, at = self.problem, self._program, self._program.at
+        is_small = len(at.shipments) + len(at.own) <= _FEW_ROUTES
+        reach = (2.0 if is_small else share) * self._margin * program.scaling.columns / program.scaling.objective
+        columns = prices <= reach
+        columns[at.shipments] |= problem.before.shipments > 0
+        columns[at.reduced_costs] = columns[at.shipments]
+        columns[at.rents] = problem.rent_limits > 1e-10 * program.units.rents
+        return columns
 
-    def _restricted(self, columns: Indices, sources: Sources, zeros: Indices) -> Box:
-        capacities = sources.capacities
-        lower, upper, row_upper = self._box.lower.copy(), self._box.upper.copy(), self._box.row_upper.copy()
-        # A closed site has no routes, and a capacity far beyond any use would only spoil the scaling.
-        upper[self._output] = np.where(capacities > 0, np.minimum(capacities, 1 + self._most[self._output]), np.inf)
-        is_zero, routes = np.zeros(2 * self.pairs + 1, dtype=bool), len(self._shipped)
-        is_zero[zeros] = True
-        unused, full, used, rent_free = np.split(is_zero[:-1], [routes, self.pairs, self.pairs + routes])
-        upper[self._shipped[unused]] = upper[self._rent[rent_free]] = 0.0
-        upper[self._bought] = 0.0 if is_zero[-1] else np.inf if sources.worth is None else 1 + self._most[self._bought]
-        lower[self._made[full]] = self._capacity[full]
-        row_upper[:routes][used] = self._box.row_lower[:routes][used]
-        return Box(lower[columns], upper[columns], self._box.row_lower, row_upper)
+    def _restricted(self, columns: Mask, opening: Opening) -> _Restricted:
+        key = columns.tobytes() + opening.openness.tobytes()
+        if key not in self._restrictions:
+            self._restrictions[key] = _Restricted(self._program, columns, opening)
+            if len(self._restrictions) > _CACHED:
+                self._restrictions.popitem(last=False)
+        self._restrictions.move_to_end(key)
+        return self._restrictions[key]
 
-    def _opened(self, sources: Sources) -> _Opened:
-        openness, worth = sources.openness, sources.worth
-        key = openness.tobytes() + (b"" if worth is None else worth.tobytes())
-        if self._last is None or self._last.key != key:
-            leader, linear, kept = self._leader, self._linear.copy(), np.ones(len(self._linear), dtype=bool)
-            if worth is None:
-                kept[self._bought[self._markets :]] = False
-            else:
-                linear[self._bought] = worth
-            kept[self._own] = openness[leader.route_plant] > 0
-            columns, share = np.flatnonzero(kept), np.where(openness > 0, openness, 1.0)
-            curvature = np.zeros(len(kept))
-            curvature[self._own] = leader.route_quadratic / share[leader.route_plant]
-            curvature[self._output] = leader.plant_quadratic / share
-            hessian = (self._hessian + diagonal(curvature))[columns][:, columns]
-            box = replace(self._box, lower=self._box.lower[columns], upper=self._box.upper[columns])
-            qp = QP(Quadratic(0.0, linear[columns], hessian), self._matrix[:, columns], box)
-            self._last = _Opened(key, columns, qp)
-        return self._last
+    def _expanded(self, columns: Mask, iterate: Iterate) -> Iterate:
+        rows = columns[self._program.first_defined :]
+        x, y = np.zeros(len(columns)), np.zeros(len(rows))
+        x[columns], y[rows] = iterate.x, iterate.y
+        return Iterate(x, y, iterate.converged)

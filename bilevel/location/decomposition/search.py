@@ -109,7 +109,7 @@ class PlanSearch:
     def _threshold(self) -> float:
         """Plans bounded by this are of no interest."""
         value = self._valuation.value
-        return value + 0.95 * allowance(value, self._gap, self._horizon.profit_scale) if value > -math.inf else value
+        return value + 0.95 * allowance(value, self._gap, self._valuation.scale) if value > -math.inf else value
 
     def _report(self, bound: float) -> None:
         money = self._horizon.money_unit

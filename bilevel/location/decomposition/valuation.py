@@ -9,7 +9,7 @@ import numpy as np
 from bilevel.location.data.consistency import MOST_PERIODS
 from bilevel.location.decomposition.cuts import CutPools
 from bilevel.location.decomposition.period_tree import PeriodTree
-from bilevel.location.decomposition.relaxation import Sources
+from bilevel.location.decomposition.subproblem import Opening
 from bilevel.location.decomposition.tasks import Task
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Solution
@@ -30,11 +30,14 @@ class Valuation:
         self._trees: OrderedDict[tuple[int, bytes], PeriodTree] = OrderedDict()
         self.relaxed_periods = self.branched_periods = 0
         self.plan = horizon.rules.first_plan()
-        self._own: list[Vector] = [np.zeros(period.leader.routes) for period in horizon.periods]
+        self._solution: Solution | None = None
+        self.scale = 0.0
         self.value = -math.inf if self.plan is None else -horizon.fixed_cost(self.plan)
 
     def solution(self) -> Solution | None:
-        return None if self.plan is None else settle(self._horizon, self.plan, self._own)
+        if self._solution or self.plan is None:
+            return self._solution
+        return settle(self._horizon, self.plan, [np.zeros(period.leader.routes) for period in self._horizon.periods])
 
     def cut_at(self, shares: Vector, depth: int, monitor: Monitor) -> float | None:
         """Add cuts for a mixture of plans. Returns its value under the cuts, or None if time ran out."""
@@ -43,7 +46,7 @@ class Valuation:
             openness = (mixture * (capacity > 0)).sum(axis=1).round(9)
             openness[openness < 1e-4] = 0.0
             capacities = (mixture * capacity).sum(axis=1) * (openness > 0)
-            tasks[twin, capacities.tobytes()] = Task(twin, Sources(openness, capacities), depth=depth)
+            tasks[twin, capacities.tobytes()] = Task(twin, Opening(openness, capacities))
         reports = self._workers.run_in_turns(list(tasks.values()), lambda: monitor.should_stop)
         if len(reports) < len(tasks):
             return None
@@ -106,4 +109,6 @@ class Valuation:
     def _offer(self, plan: Plan, trees: Sequence[PeriodTree]) -> None:
         value = float(self._horizon.discounts @ [tree.lower for tree in trees]) - self._horizon.fixed_cost(plan)
         if value > self.value:
-            self.value, self.plan, self._own = value, plan, [tree.own for tree in trees if tree.own is not None]
+            sales = [tree.sale for tree in trees if tree.sale]
+            self._solution = Solution(plan, [sale.own for sale in sales], [sale.rivals for sale in sales])
+            self.value, self.plan, self.scale = value, plan, self._horizon.scale(self._solution)

@@ -2,38 +2,33 @@
 
 The game has a potential: the equilibrium minimises production and transport costs - αD plus, for each market
 and lane, β(XD + D²/2 + Σ d_i²/2). Outputs and shares are variables of their own, which keeps the hessian diagonal
-and each Newton step as sparse as the network.
+and each Newton step as sparse as the network. Each market and plant is measured in units of its own.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from bilevel.backends.active_set import ActiveSet
-from bilevel.backends.qp import QP, Box, Iterate
-from bilevel.errors import SolveError
-from bilevel.location.market.crowding import crowding_of, production
+from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate, Scaling
+from bilevel.location.market.crowding import production
+from bilevel.location.market.game import ROUNDING, Game, Reaction
 from bilevel.location.market.period import Period, maxima
 from reformulations.algebra import Quadratic, Vector, blocks, diagonal, stack
 
-
-@dataclass(frozen=True)
-class Reaction:
-    """The followers' shipments s, with their reduced costs w by route and the least rents μ by plant."""
-
-    shipments: Vector
-    reduced_costs: Vector
-    rents: Vector
+_WARM_STEPS = 8
+_FINISHING_STEPS = 8
 
 
 class Equilibrium:
     def __init__(self, period: Period) -> None:
-        self._period, rivals = period, period.rivals
-        self._crowding = crowding = crowding_of(period)
-        if not rivals.routes:
+        self.game = game = Game(period)
+        rivals, crowding, group = game.rivals, game.crowding, game.crowding.share_group
+        if not game.can_ship.any():
             return
-        groups, shares = len(crowding.slope), len(crowding.share_group)
-        shipped, made, share, self._pooled = blocks(rivals.routes, rivals.plants, shares, groups)
+        groups = len(crowding.slope)
+        shipped, made, share, self._pooled = blocks(rivals.routes, rivals.plants, len(group), groups)
         matrix = stack(
             [
                 production(rivals) @ shipped - made,
@@ -41,36 +36,57 @@ class Equilibrium:
                 crowding.pooling @ share - self._pooled,
             ]
         )
-        curvature = [rivals.route_quadratic, rivals.plant_quadratic, crowding.slope[crowding.share_group]]
-        linear = (rivals.unit_cost - period.intercept[rivals.route_market]) @ shipped
+        curvature = np.r_[rivals.route_quadratic, rivals.plant_quadratic, crowding.slope[group], crowding.slope]
+        linear = ((rivals.unit_cost - period.intercept[rivals.route_market]) * game.can_ship) @ shipped
         lower, upper = np.full(len(linear), -np.inf), np.full(len(linear), np.inf)
-        lower[shipped.indices] = 0.0
+        lower[shipped.indices], upper[shipped.indices] = 0.0, np.where(game.can_ship, np.inf, 0.0)
         # A capacity that cannot bind would only spoil the interior point's scaling.
-        demand = np.maximum(period.intercept, 0) / period.slope
-        upper[made.indices] = np.where(rivals.capacity > demand.sum(), np.inf, rivals.capacity)
+        most = rivals.output(period.monopoly(rivals, rivals.capacity)[0])
+        upper[made.indices] = np.where((rivals.capacity > most) | (most == 0), np.inf, rivals.capacity)
         balanced = np.zeros(matrix.shape[0])
-        objective = Quadratic(0.0, linear, diagonal(np.concatenate([*curvature, crowding.slope])))
-        self._qp = QP(objective, matrix, Box(lower, upper, balanced, balanced))
+
+        route_units = 1 / np.sqrt(game.curvature)
+        plant_units = maxima(rivals.route_plant, route_units, rivals.plants)
+        share_units = crowding.shares.multiply(route_units).max(axis=1).toarray()
+        units = np.r_[route_units, plant_units, share_units, maxima(group, share_units, groups)]
+        units[units == 0] = 1.0
+        self._scaling = Scaling(units, units[rivals.routes :])
+        qp = QP(Quadratic(0.0, linear, diagonal(curvature)), matrix, Box(lower, upper, balanced, balanced))
+        self._qp = self._scaling.apply(qp)
         self._newton = ActiveSet(self._qp)
+
+    @cached_property
+    def before_entry(self) -> Reaction:
+        return self.at(np.zeros(self.game.period.leader.routes))
 
     def at(self, own: Vector, near: Reaction | None = None) -> Reaction:
         """The equilibrium, to rounding error. With linear costs its shipments need not be unique; its prices are."""
-        rivals, crowding = self._period.rivals, self._crowding
-        if not rivals.routes:
-            return Reaction(np.zeros(0), np.zeros(0), np.zeros(rivals.plants))
-        linear = self._qp.objective.linear + (crowding.slope * (crowding.own @ own)) @ self._pooled
+        game, crowding = self.game, self.game.crowding
+        if not game.can_ship.any():
+            return game.reaction(own, np.zeros(game.rivals.routes))
+        crowded = (crowding.slope * (crowding.own @ own)) @ self._pooled
+        linear = self._qp.objective.linear + crowded * self._scaling.columns
         qp = replace(self._qp, objective=replace(self._qp.objective, linear=linear))
-        solution = self._newton.solve(qp, self._start(own, near) if near else None, steps=6)
-        if not solution.converged:
-            raise SolveError("the followers' equilibrium did not converge; check the data for sizes that differ wildly")
-        # Where nothing can be shipped, the solution holds only rounding error.
-        can_ship = self._period.monopoly(rivals, rivals.capacity)[0] > 0
-        shipments = np.where(can_ship, solution.x[: rivals.routes], 0.0)
-        return self._reaction(own, shipments)
+        solution = self._newton.finish(qp, self._start(own, near), _WARM_STEPS) if near else None
+        if solution is None or not solution.converged:
+            solution = self._newton.finish(qp, InteriorPoint(qp).solve(qp), _FINISHING_STEPS)
+        shipments = self._scaling.stated(solution).x[: game.rivals.routes]
+        if solution.converged and (reaction := game.reaction(own, shipments)).residual <= ROUNDING:
+            return reaction
+        from bilevel.location.market.pivoting import pivot_to_equilibrium
+
+        return game.reaction(own, pivot_to_equilibrium(game, own, self._without_noise(own, shipments)))
+
+    def _without_noise(self, own: Vector, shipments: Vector) -> Vector:
+        """An interior point ships a little everywhere, and each such route would take a pivot of its own."""
+        game, plant = self.game, self.game.rivals.route_plant
+        margins, _ = game.margins(own, shipments)
+        reduced_costs = maxima(plant, margins, game.rivals.plants)[plant] - margins
+        return np.where(shipments * game.curvature > reduced_costs, shipments, 0.0)
 
     def _start(self, own: Vector, near: Reaction) -> Iterate:
         """The outputs, shares and multipliers that go with some shipments and rents."""
-        rivals, crowding, group = self._period.rivals, self._crowding, self._crowding.share_group
+        rivals, crowding, group = self.game.rivals, self.game.crowding, self.game.crowding.share_group
         output, shares = rivals.output(near.shipments), crowding.shares @ near.shipments
         pooled = np.bincount(group, shares, len(crowding.slope))
         crowded = crowding.slope * (crowding.own @ own + pooled)
@@ -79,20 +95,5 @@ class Equilibrium:
             crowding.slope[group] * shares + crowded[group],
             crowded,
         ]
-        return Iterate(np.concatenate([near.shipments, output, shares, pooled]), np.concatenate(multipliers), False)
-
-    def _reaction(self, own: Vector, shipments: Vector) -> Reaction:
-        period, rivals, crowding = self._period, self._period.rivals, self._crowding
-        shares, output = crowding.shares @ shipments, rivals.output(shipments)
-        total = crowding.own @ own + np.bincount(crowding.share_group, shares, len(crowding.slope))
-        margins = (
-            period.intercept[rivals.route_market]
-            - (crowding.slope[crowding.share_group] * (total[crowding.share_group] + shares)) @ crowding.shares
-            - rivals.unit_cost
-            - (rivals.plant_quadratic * output)[rivals.route_plant]
-            - rivals.route_quadratic * shipments
-        )
-        rents = maxima(rivals.route_plant, margins, rivals.plants)
-        rents[output < rivals.capacity * (1 - 1e-9)] = 0.0
-        reduced_costs = np.where(shipments > 0, 0.0, np.maximum(rents[rivals.route_plant] - margins, 0.0))
-        return Reaction(shipments, reduced_costs, rents)
+        point = np.concatenate([near.shipments, output, shares, pooled])
+        return self._scaling.scaled(Iterate(point, np.concatenate(multipliers), converged=False))

@@ -1,16 +1,14 @@
 """Proven limits on one period's variables at an optimum, whatever the plan. docs/reformulation.md has the proofs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bilevel.location.market.crowding import crowding_of
 from bilevel.location.market.equilibrium import Equilibrium
-from bilevel.location.market.period import Period, maxima, totals
-from reformulations.algebra import Vector
-
-# Equilibria are good to about 1e-11, so a value above this is truly positive.
-_POSITIVE = 1e-7
+from bilevel.location.market.game import ROUNDING, Reaction
+from bilevel.location.market.period import Period, Supply, maxima, totals
+from reformulations.algebra import Mask, Vector
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ def limits_from_data(period: Period) -> Limits:
     curvature = 2 * crowded + rivals.route_quadratic + rivals.plant_quadratic[rivals.route_plant]
     shipments = np.minimum(margins / curvature, rivals.capacity[rivals.route_plant])
     markup = maxima(rivals.route_plant, margins, rivals.plants)
-    can_fill = rivals.output(shipments) >= rivals.capacity * (1 - 1e-9)
+    can_fill = _can_fill(rivals, shipments)
     rents = np.maximum(markup - rivals.plant_quadratic * np.where(can_fill, rivals.capacity, 0.0), 0) * can_fill
 
     tolls = period.congestion * (period.traffic(leader, own) + period.traffic(rivals, shipments))
@@ -47,67 +45,87 @@ def limits_from_data(period: Period) -> Limits:
     return Limits(own, shipments, reduced_costs, rents, rivals.capacity)
 
 
-def limits_from_equilibria(period: Period, equilibrium: Equilibrium) -> Limits:
-    """Without congestion every price, marginal revenue and marginal cost falls as the leader sells more anywhere.
+def limits_before_entry(period: Period, equilibrium: Equilibrium) -> Limits:
+    """Without congestion no price or rent rises as the leader sells more, so those before its entry bound all others.
 
-    So the equilibria with no sales and with the most sales enclose all others.
+    That also bounds what it sells: never below its marginal cost, since selling less would raise every price.
     """
-    coarse, rivals, leader = limits_from_data(period), period.rivals, period.leader
+    coarse, leader = limits_from_data(period), period.leader
     if period.congestion.any():
         return coarse
-    high = _Levels.at(period, equilibrium, np.zeros(leader.routes))
-
-    # The leader never sells below its marginal cost: selling less would raise every price.
+    high = _Levels.of(period, np.zeros(leader.routes), equilibrium.before_entry)
     curvature = leader.route_quadratic + leader.plant_quadratic[leader.route_plant]
     room = np.maximum(period.intercept[leader.route_market] - leader.unit_cost, 0)
-    best_room = np.maximum(high.prices[leader.route_market] - leader.unit_cost + _POSITIVE, 0)
+    best_room = np.maximum(high.prices[leader.route_market] + high.error - leader.unit_cost, 0)
     own = np.minimum(coarse.own, room / (period.slope[leader.route_market] + curvature))
     own = np.minimum(
         own, np.divide(best_room, curvature, out=np.where(best_room > 0, np.inf, 0.0), where=curvature > 0)
     )
-    all_routes = period.sales(leader, own)
-    sales = np.minimum(all_routes, maxima(leader.route_market, room, period.markets) / period.slope)
-    low = _Levels.at(
-        period, equilibrium, own * (sales / np.where(all_routes > 0, all_routes, 1.0))[leader.route_market]
-    )
+    rents = np.minimum(coarse.rents, _most_rents(period.rivals, high))
+    return replace(coarse, own=own, rents=rents)
 
-    plant, market = rivals.route_plant, rivals.route_market
+
+def limits_from_equilibria(period: Period, equilibrium: Equilibrium) -> Limits:
+    """The equilibria with no sales and with the most sales enclose the levels of all others, but for their errors."""
+    coarse, rivals, leader = limits_before_entry(period, equilibrium), period.rivals, period.leader
+    if period.congestion.any():
+        return coarse
+    room = np.maximum(period.intercept[leader.route_market] - leader.unit_cost, 0)
+    all_routes = period.sales(leader, coarse.own)
+    sales = np.minimum(all_routes, maxima(leader.route_market, room, period.markets) / period.slope)
+    most = coarse.own * (sales / np.where(all_routes > 0, all_routes, 1.0))[leader.route_market]
+    high = _Levels.of(period, np.zeros(leader.routes), equilibrium.before_entry)
+    low = _Levels.of(period, most, equilibrium.at(most))
+
+    plant, market, error = rivals.route_plant, rivals.route_market, high.error + low.error
     # On each route, marginal revenue - marginal cost - t1 = t2·s - w.
-    most_gain = high.revenues - low.costs[plant] - rivals.route_linear
-    least_gain = low.revenues - high.costs[plant] - rivals.route_linear
-    headroom = high.prices[market] - low.costs[plant] - rivals.route_linear + _POSITIVE
+    most_gain = high.revenues - low.costs[plant] - rivals.route_linear + error
+    least_gain = low.revenues - high.costs[plant] - rivals.route_linear - error
+    headroom = high.prices[market] - low.costs[plant] - rivals.route_linear + error
     shipments = np.minimum(coarse.shipments, headroom / (period.slope[market] + rivals.route_quadratic))
     curved = rivals.route_quadratic > 0
-    shipments[curved] = np.minimum(shipments[curved], (most_gain[curved] + _POSITIVE) / rivals.route_quadratic[curved])
+    shipments[curved] = np.minimum(shipments[curved], most_gain[curved] / rivals.route_quadratic[curved])
+    shipments = np.where(most_gain < 0, 0.0, np.maximum(shipments, 0))
+    # A plant's marginal cost is c1 + c2·q + μ, so a low level forces output, and beyond c1 + c2·Q a full plant.
+    markup, curved = np.maximum(low.costs - low.error - rivals.plant_linear, 0), rivals.plant_quadratic > 0
+    least_output = np.divide(markup, rivals.plant_quadratic, out=np.where(markup > 0, np.inf, 0.0), where=curved)
     return Limits(
-        own=own,
-        shipments=np.where(most_gain < -_POSITIVE, 0.0, np.maximum(shipments, 0)),
-        reduced_costs=np.maximum(_POSITIVE - least_gain, 0),
-        rents=np.where(high.rents > 0, high.rents + _POSITIVE, 0.0),
-        spare_capacity=np.where(
-            low.rents > _POSITIVE,
-            0.0,
-            rivals.capacity - np.where(rivals.plant_quadratic > 0, low.output - _POSITIVE, 0),
-        ),
+        own=coarse.own,
+        shipments=shipments,
+        reduced_costs=np.maximum(-least_gain, 0),
+        rents=coarse.rents * _can_fill(rivals, shipments),
+        spare_capacity=rivals.capacity - np.minimum(least_output, np.nan_to_num(rivals.capacity)),
     )
+
+
+def _can_fill(rivals: Supply, shipments: Vector) -> Mask:
+    return rivals.output(shipments) >= rivals.capacity * (1 - 1e-9)
+
+
+def _most_rents(rivals: Supply, high: "_Levels") -> Vector:
+    limited = np.isfinite(rivals.capacity)
+    at_capacity = rivals.plant_linear + rivals.plant_quadratic * np.where(limited, rivals.capacity, 0.0)
+    return np.maximum(high.costs + high.error - at_capacity, 0) * limited
 
 
 @dataclass(frozen=True)
 class _Levels:
-    """An equilibrium's prices by market, marginal revenues by route, and the rest by plant."""
+    """An equilibrium's prices by market, marginal revenues by route and marginal costs, with the rent, by plant.
+
+    Changing one route's cost moves no level by more than that change, so each is within `error` of the exact one.
+    """
 
     prices: Vector
     revenues: Vector
-    costs: Vector  # marginal, with the rent
-    rents: Vector
-    output: Vector
+    costs: Vector
+    error: float
 
     @classmethod
-    def at(cls, period: Period, equilibrium: Equilibrium, own: Vector) -> "_Levels":
-        rivals, reaction = period.rivals, equilibrium.at(own)
-        prices, output = period.prices(own, reaction.shipments), rivals.output(reaction.shipments)
+    def of(cls, period: Period, own: Vector, reaction: Reaction) -> "_Levels":
+        rivals, prices = period.rivals, period.prices(own, reaction.shipments)
         share = rivals.route_firm * period.markets + rivals.route_market
         sold = totals(share, reaction.shipments, 0)[share]
         revenues = prices[rivals.route_market] - period.slope[rivals.route_market] * sold
-        costs = rivals.plant_linear + rivals.plant_quadratic * output + reaction.rents
-        return cls(prices, revenues, costs, reaction.rents, output)
+        costs = rivals.plant_linear + rivals.plant_quadratic * rivals.output(reaction.shipments) + reaction.rents
+        rounding = ROUNDING * float(abs(np.r_[period.intercept, prices]).max(initial=0))
+        return cls(prices, revenues, costs, reaction.error + rounding)

@@ -44,7 +44,7 @@ class Supply:
 
     def within(self, capacities: Vector, shipments: Vector) -> Vector:
         """A solver's shipments without their noise, and scaled down wherever they exceed a capacity."""
-        shipments = np.where(shipments > 1e-10, shipments, 0.0)
+        shipments = np.where(shipments > min(1e-10, 1e-12 * shipments.max(initial=0)), shipments, 0.0)
         output = self.output(shipments)
         fits = np.divide(capacities, output, out=np.ones(self.plants), where=output > capacities)
         return shipments * fits[self.route_plant]

@@ -1,0 +1,107 @@
+"""The certificate behind every bound: the relaxation's Lagrangian, minimised in closed form.
+
+It takes any point and any duals, so a QP solver that errs can only weaken a bound. docs/decomposition.md has the proof.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel.location.decomposition.revenue import ABSENT, MarginalRevenue
+from bilevel.location.decomposition.subproblem import Point, Sides, Subproblem
+from bilevel.location.market.game import EPSILON
+from bilevel.location.market.period import totals
+from reformulations.algebra import Vector
+
+
+@dataclass(frozen=True)
+class DualBound:
+    """For any capacities, the profit is at most `constant` plus the most that the leader can make of each market's
+    `revenue` and each route's `margins`, less its quadratic costs.
+    """
+
+    constant: float
+    revenue: MarginalRevenue
+    margins: Vector
+
+
+class Lagrangian:
+    def __init__(self, subproblem: Subproblem) -> None:
+        self._subproblem, period, crowding = subproblem, subproblem.period, subproblem.crowding
+        rivals, group = period.rivals, crowding.share_group
+        self._spread, self._own_spread = crowding.shares.T.tocsr(), crowding.own[period.markets :].T.tocsr()
+        self._on_lane = group >= period.markets
+        self._firms = int(crowding.firms[: period.markets].max(initial=0))
+        # Each route's place in a table by market and follower.
+        market_shares = crowding.shares[~self._on_lane].tocoo()
+        rank = np.arange(len(group)) - np.searchsorted(group, group)
+        self._cell = np.zeros(rivals.routes, dtype=int)
+        self._cell[market_shares.col] = (group * self._firms + rank)[market_shares.row]
+        self._sold = totals(self._cell, subproblem.before.shipments, period.markets * self._firms)
+
+    def bound(self, point: Point, penalties: Sides) -> DualBound:
+        """`penalties` are charged on each unit of the sides that a branch holds at zero."""
+        problem, crowding, weight = self._subproblem, self._subproblem.crowding, self._subproblem.weight
+        period, before, group = problem.period, problem.before, crowding.share_group
+        rivals, markets = period.rivals, period.markets
+        # Any more, and the Lagrangian would fall without end in w.
+        duals = np.minimum(point.route_duals, weight * before.shipments + penalties.reduced_costs)
+        share_duals = crowding.shares @ duals
+        taxes = crowding.slope * totals(group, share_duals, len(crowding.slope))
+        share_costs = taxes[group] + crowding.slope[group] * share_duals
+        terms = [duals * before.reduced_costs, penalties.shipments * before.shipments]
+
+        if period.lanes:  # A lane's convex term gives way to its tangent.
+            own, shares = crowding.own @ point.own, crowding.shares @ point.shipments * self._on_lane
+            own[:markets] = 0.0
+            pooled = totals(group, shares, len(crowding.slope))
+            on_own = crowding.slope * (2 * own + (1 + weight) * pooled)
+            on_shares = crowding.slope[group] * (((1 + weight) * own + 2 * weight * pooled)[group] + 2 * weight * shares)
+            taxes, share_costs = taxes + on_own, share_costs + on_shares
+            terms += [-on_own * own / 2, -on_shares * shares / 2]
+
+        plant_duals, plant_terms = self._plants(point, penalties, totals(rivals.route_plant, duals, rivals.plants))
+        route_costs = (
+            weight * before.reduced_costs
+            + penalties.shipments
+            + rivals.route_quadratic * (duals + 2 * weight * point.shipments)
+            + plant_duals[rivals.route_plant]
+            + self._spread @ share_costs
+        )
+        # A follower serves a market at its cheapest route's cost at best.
+        costs = np.full(len(self._sold), ABSENT)
+        np.minimum.at(costs, self._cell, route_costs)
+        table = (markets, self._firms)
+        revenue = MarginalRevenue.of(
+            period.slope, weight, taxes[:markets], costs.reshape(table), self._sold.reshape(table)
+        )
+        terms += [
+            *plant_terms,
+            -weight * rivals.route_quadratic * point.shipments**2,
+            (costs[self._cell] - route_costs) * before.shipments,
+            revenue.without_entry,
+        ]
+        every = np.concatenate(terms)
+        moved = abs(duals) + weight * abs(point.shipments)
+        rounding = 4 * EPSILON * (abs(every).sum() + moved @ problem.margin_sizes)
+        margins = problem.own_margins - self._own_spread @ taxes[markets:]
+        return DualBound(float(rounding - every.sum()), revenue, margins)
+
+    def _plants(self, point: Point, penalties: Sides, duals: Vector) -> tuple[Vector, list[Vector]]:
+        """The duals π that suit the point, and the least that the terms in Δq and Δμ can be. `duals` sums σ."""
+        problem, weight = self._subproblem, self._subproblem.weight
+        before, curvature = problem.before, problem.period.rivals.plant_quadratic
+        on_spare = weight * before.rents + penalties.spare
+        free = curvature * (duals + 2 * weight * point.outputs) - on_spare
+        # Only a plant that the point fills has a dual on its capacity. Any other's would be noise, times its spare.
+        room = before.spare - point.outputs
+        is_full = problem.is_limited & (room <= 1e-3 * abs(point.outputs) + 1e-6 * problem.outputs)
+        on_capacity = np.maximum(point.plant_duals - free, 0) * is_full
+        on_rent = duals + weight * before.spare + penalties.rents
+        return free + on_capacity, [
+            (on_spare - on_capacity) * before.spare,
+            -weight * curvature * point.outputs**2,
+            penalties.rents * before.rents,
+            on_rent * np.where(on_rent > 0, -before.rents, problem.rent_limits - before.rents),
+            -EPSILON * problem.outputs * problem.is_limited * (abs(on_spare - on_capacity) + abs(point.rents)),
+        ]

@@ -1,0 +1,55 @@
+"""The leader's marginal revenue in each market, once the duals have cut the markets loose from each other.
+
+A market's part of the Lagrangian is  β[X² + (1 + λ)XΔD + λΔD² + λΣΔd_i²] + Σ b_i·Δd_i,  to be minimised over
+Δd_i ≥ -d⁰_i. As X grows the followers leave one by one, in an order that does not depend on X. While k remain the
+derivative in X is linear, so the marginal revenue is concave and piecewise linear, and steeper with each one gone.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from reformulations.algebra import Vector
+
+ABSENT = 1e100  # The cost b of a follower that has no route to a market.
+
+
+@dataclass(frozen=True)
+class MarginalRevenue:
+    """By market and piece: from `starts` to `ends` it is `intercepts` - `slopes` × X, over the price before entry."""
+
+    intercepts: Vector
+    slopes: Vector
+    starts: Vector
+    ends: Vector
+    without_entry: Vector  # by market, the Lagrangian's least value at X = 0
+
+    @classmethod
+    def of(cls, slope: Vector, weight: float, tax: Vector, costs: Vector, sold: Vector) -> Self:
+        """`tax` is the Lagrangian's coefficient on X by market; `costs` b and `sold` d⁰ are by market and follower."""
+        beta, half = slope[:, None], (1 + weight) / 2
+        order = np.argsort(costs - 2 * weight * beta * sold, axis=1)  # the last to leave come first
+        costs, sold = np.take_along_axis(costs, order, axis=1), np.take_along_axis(sold, order, axis=1)
+        remaining, edge = np.arange(costs.shape[1] + 1), np.zeros((len(slope), 1))
+        # With k followers left, ΔD = -(fall + k·β(1 + λ)X/(2λ)) / (β(1 + k)).
+        gone = np.hstack([sold[:, ::-1].cumsum(axis=1)[:, ::-1], edge])
+        fall = beta * gone + np.hstack([edge, costs.cumsum(axis=1)]) / (2 * weight)
+        intercepts = 2 * half * fall / (1 + remaining) - tax[:, None]
+        slopes = 2 * beta * np.maximum(1 - half**2 / weight * remaining / (1 + remaining), 0)
+        exits = ((2 * weight * beta * sold - costs) * (1 + remaining[1:]) + 2 * weight * fall[:, 1:]) / (2 * half * beta)
+        exits = np.minimum.accumulate(np.maximum(exits, 0), axis=1)
+
+        pooled = -(fall / (1 + remaining)).min(axis=1, keepdims=True)
+        changes = np.maximum(-(pooled + costs / (2 * weight)) / beta, -sold)
+        least = weight * slope * (changes.sum(axis=1) ** 2 + (changes**2).sum(axis=1)) + (costs * changes).sum(axis=1)
+        return cls(intercepts, slopes, np.hstack([exits, edge]), np.hstack([edge + np.inf, exits]), least)
+
+    def at(self, sales: Vector) -> Vector:
+        return (self.intercepts - self.slopes * sales[:, None]).min(axis=1)
+
+    def surplus(self, sales: Vector, prices: Vector) -> Vector:
+        """By market, the area between the marginal revenue and a price, up to these sales."""
+        starts, ends = np.minimum(self.starts, sales[:, None]), np.minimum(self.ends, sales[:, None])
+        heights = self.intercepts - self.slopes * (starts + ends) / 2 - prices[:, None]
+        return (heights * (ends - starts)).sum(axis=1)
