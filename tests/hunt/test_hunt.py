@@ -1,0 +1,28 @@
+"""The first seeds of the hunt. `python -m tests.hunt` runs thousands."""
+
+import functools
+
+import pytest
+
+from tests.hunt.habits import HABITS, market
+from tests.hunt.judge import FAILURES, PROVEN, trial
+from tests.hunt.oracle import optimum
+from tests.solvers import needs
+
+SEEDS = range(4 * len(HABITS))
+
+
+@functools.cache
+def case(seed):
+    problem = market(seed)
+    return problem, optimum(problem)
+
+
+@pytest.mark.parametrize(
+    "setting", ["default", "decomposition", "highs", pytest.param("gurobi", marks=needs("gurobi"))]
+)
+def test_no_answer_is_wrong_and_nearly_all_are_proven(setting):
+    findings = {seed: trial(*case(seed), setting) for seed in SEEDS}
+    assert {seed: finding for seed, finding in findings.items() if finding.kind in FAILURES} == {}
+    unproven = {seed: finding.reason for seed, finding in findings.items() if finding.kind != PROVEN}
+    assert len(unproven) <= 1, unproven
