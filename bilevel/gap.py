@@ -6,8 +6,8 @@ from typing import Any
 # No floating-point solver resolves an objective more finely than this share of its scale.
 RESOLUTION = 1e-9
 UNRESOLVED = (
-    "The search ended before any limit, but floating point cannot prove the gap that was asked for: the objective is "
-    "small beside the terms that it is the difference of. The bound holds; a larger --gap would accept it."
+    "Floating point cannot prove the gap that was asked for: rounding error in the data's largest terms exceeds it. "
+    "The bound still holds."
 )
 
 

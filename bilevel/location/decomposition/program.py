@@ -75,7 +75,7 @@ class Program:
         lower[self.at.shipments] = np.where(before.shipments < far[self.at.shipments], -before.shipments, -np.inf)
         can_fill = problem.is_limited & (before.spare < far[self.at.outputs])
         upper[self.at.outputs] = np.where(can_fill, before.spare, np.inf)
-        lower[self.at.rents], upper[self.at.rents] = -before.rents, problem.rent_limits - before.rents
+        lower[self.at.rents] = -before.rents
         objective = Quadratic(0.0, linear, (2 * forms.T @ forms + diagonal(2 * weight * curvature)).tocsr())
         self.qp = self.scaling.apply(QP(objective, stack(definitions), Box(lower, upper, right_side, right_side)))
 
@@ -92,6 +92,7 @@ class Program:
         money = float(stakes[stakes > 0].mean()) if stakes.any() else 1.0
 
         routes, own = np.sqrt(money / problem.equilibrium.game.curvature), np.sqrt(money / own_curvature)
+        routes = np.minimum(routes, _positive(rivals.capacity)[rivals.route_plant])
         own = np.where(problem.own_limits > 0, np.minimum(own, problem.own_limits), own)
         plants = maxima(rivals.route_plant, routes * (problem.before.shipments > 0), rivals.plants)
         narrowest = 1 / _positive(maxima(rivals.route_plant, 1 / routes, rivals.plants))
