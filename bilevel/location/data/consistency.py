@@ -1,20 +1,16 @@
 """The rules that tie the parts of a location problem together."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import ValidationError
 
 from bilevel.errors import Location, Mistake
 from bilevel.location.data import network
+from bilevel.location.data.schema import Follower, Leader, ProblemFields, Site
 from bilevel.records import Record, child, show, suggest
-
-if TYPE_CHECKING:
-    from bilevel.location.data.problem import Follower, Leader, LocationProblem, Site
 
 MOST_PERIODS = 1_000
 MOST_OPTIONS = 100
@@ -25,12 +21,12 @@ _MOST_MISTAKES = 500
 _NEEDED_NUMBERS = ("intercept", "slope", "capacity", "coefficient", "length", "x", "y")
 
 
-def mistakes(problem: LocationProblem) -> list[Mistake]:
+def mistakes(problem: ProblemFields) -> list[Mistake]:
     return list(islice(_mistakes(problem), _MOST_MISTAKES))
 
 
 def mistakes_behind(
-    wrong_fields: Sequence[Mistake], document: Any, validate: Callable[[Any], LocationProblem]
+    wrong_fields: Sequence[Mistake], document: Any, validate: Callable[[Any], ProblemFields]
 ) -> list[Mistake]:
     """The mistakes that would show once the wrong fields are corrected, so that one run reports both kinds."""
     if len(wrong_fields) > _MOST_MISTAKES:
@@ -58,7 +54,7 @@ def _patched(part: Any, location: Location) -> Any:
     return copy
 
 
-def _mistakes(problem: LocationProblem) -> Iterator[Mistake]:
+def _mistakes(problem: ProblemFields) -> Iterator[Mistake]:
     if too_large := list(_size(problem)):
         yield from too_large
         return
@@ -95,7 +91,7 @@ def _mistakes(problem: LocationProblem) -> Iterator[Mistake]:
             yield from _known(end, nodes, ("congestion", index, key), complaint)
 
 
-def _geography(problem: LocationProblem) -> Iterator[Mistake]:
+def _geography(problem: ProblemFields) -> Iterator[Mistake]:
     for index, node in enumerate(problem.nodes if problem.coordinates == "degrees" else ()):
         for key, kind, value, most in (("x", "longitude", node.x, 360), ("y", "latitude", node.y, 90)):
             if value is not None and abs(value) > most:
@@ -110,7 +106,7 @@ def _geography(problem: LocationProblem) -> Iterator[Mistake]:
                 yield Mistake(message, location=("nodes", rows[name]) if name in rows else ("nodes",))
 
 
-def _size(problem: LocationProblem) -> Iterator[Mistake]:
+def _size(problem: ProblemFields) -> Iterator[Mistake]:
     sites = problem.leader.sites
     states = 1 + max((len(site.options) for site in sites), default=0)
     items = len(problem.markets) + len(problem.congestion) + len(sites) * states**2

@@ -1,20 +1,15 @@
 """What is allowed in a location problem, yet seldom meant, such as places that nothing connects."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
+from bilevel.location.data.schema import ProblemFields, Route
 from bilevel.records import folded, show
-
-if TYPE_CHECKING:
-    from bilevel.location.data.problem import LocationProblem, Route
 
 _MOST_NAMED = 10
 
 
-def doubts(problem: LocationProblem, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
+def doubts(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
     if problem.discount_rate >= 1:
         yield f"a discount_rate of {problem.discount_rate:g} is {problem.discount_rate:.0%} a period; 8% is 0.08"
     markets = {folded(market.node): market.node for market in problem.markets}
@@ -36,7 +31,7 @@ def doubts(problem: LocationProblem, routes: Mapping[str, Sequence[Route]]) -> I
         yield from _about_links(problem, routes)
 
 
-def _about_links(problem: LocationProblem, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
+def _about_links(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
     neighbours = defaultdict(set)
     for link in problem.links:
         neighbours[link.origin].add(link.destination)

@@ -1,17 +1,13 @@
 """Routes from distances: shortest paths over the links, or else straight lines and great circles."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bilevel.errors import InputError
 from bilevel.location.data.numbers import LARGEST
+from bilevel.location.data.schema import Follower, Leader, Link, ProblemFields
 from bilevel.records import show
-
-if TYPE_CHECKING:
-    from bilevel.location.data.problem import Follower, Leader, Link, LocationProblem
 
 Distances = dict[str, dict[str, float]]
 Point = tuple[float, float]
@@ -19,15 +15,15 @@ Point = tuple[float, float]
 EARTH_RADIUS_KM = 6371.0088
 
 
-def origins_shipping_by_distance(problem: LocationProblem) -> list[str]:
+def origins_shipping_by_distance(problem: ProblemFields) -> list[str]:
     return list(dict.fromkeys(origin for firm in problem.firms if firm.ships_by_distance for origin in firm.origins))
 
 
-def points(problem: LocationProblem) -> dict[str, Point]:
+def points(problem: ProblemFields) -> dict[str, Point]:
     return {node.name: (node.x, node.y) for node in problem.nodes if node.x is not None and node.y is not None}
 
 
-def distances(problem: LocationProblem) -> Distances:
+def distances(problem: ProblemFields) -> Distances:
     """From each origin that needs them to each market that it can reach, in the order of the markets."""
     origins = origins_shipping_by_distance(problem)
     markets = [market.node for market in problem.markets]

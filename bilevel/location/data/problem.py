@@ -1,160 +1,55 @@
-"""The location problem as users state it, which is also the file format `snc-location/1`.
-
-These records are the format's one schema: the tables and the reference page are derived from their fields.
-"""
+"""The location problem as users state it: its records, checked against each other, and the routes that they imply."""
 
 import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import (
-    AfterValidator,
-    Field,
-    ModelWrapValidatorHandler,
-    StrictBool,
-    StringConstraints,
-    ValidationError,
-    model_validator,
-)
+from pydantic import ModelWrapValidatorHandler, ValidationError, model_validator
 
 from bilevel.errors import InputError
 from bilevel.location.data import consistency, network
 from bilevel.location.data.doubts import doubts
 from bilevel.location.data.graphs import with_graph_as_links
-from bilevel.location.data.numbers import Count, Length, Limit, NonNegative, Number, Positive, Rate, Scalar
-from bilevel.records import Record, explain
+from bilevel.location.data.schema import (
+    Follower,
+    Lane,
+    Leader,
+    Link,
+    Market,
+    Name,
+    Node,
+    Option,
+    Plant,
+    ProblemFields,
+    Route,
+    Site,
+    Text,
+)
+from bilevel.records import explain
 
-Name = Annotated[str, StringConstraints(min_length=1)]
-Text = Annotated[str, StringConstraints(min_length=0)]  # With any constraint, pydantic refuses broken Unicode.
-_frozen = AfterValidator(tuple)
-
-
-class Node(Record):
-    """A place on the map."""
-
-    name: Name = Field(description="The place")
-    x: Scalar | None = Field(default=None, description="Eastward position, or longitude")
-    y: Scalar | None = Field(default=None, description="Northward position, or latitude")
-
-
-class Market(Record):
-    """Demand at a node: price = intercept - slope × total sales."""
-
-    node: Name = Field(description="Where the market is")
-    intercept: Number = Field(description="The price when nothing is sold")
-    slope: Positive = Field(description="The fall in price for each unit sold; positive")
-
-
-class Plant(Record):
-    """A follower's plant. Making q costs linear_cost × q + ½ × quadratic_cost × q²."""
-
-    node: Name = Field(description="Where the plant is")
-    capacity: Limit = Field(default=None, description="The most it makes in a period")
-    linear_cost: NonNegative = Field(default=0.0, description="Cost of making the first unit")
-    quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit made")
-
-
-class Route(Record):
-    """A firm's way from a plant or site to a market, with costs of the same form as a plant's."""
-
-    origin: Name = Field(description="The node of one of the firm's plants or sites")
-    destination: Name = Field(description="The node of a market")
-    linear_cost: NonNegative = Field(default=0.0, description="Cost of shipping the first unit")
-    quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit shipped")
+__all__ = [
+    "Follower",
+    "Lane",
+    "Leader",
+    "Link",
+    "LocationProblem",
+    "Market",
+    "Name",
+    "Node",
+    "Option",
+    "Plant",
+    "Route",
+    "Site",
+    "Text",
+]
 
 
-class Link(Record):
-    """A road between two nodes. A node that only links name is a junction."""
-
-    origin: Name = Field(description="One end")
-    destination: Name = Field(description="The other end")
-    length: Length = Field(description="In the unit that the firms' costs per length use")
-    directed: StrictBool = Field(default=False, description="True for a one-way link from origin to destination")
-
-
-class Option(Record):
-    """A plant that can stand at a site. It is built new, unless it `expands` another option."""
-
-    name: Name = Field(description="What the plan calls it")
-    capacity: NonNegative = Field(description="The most it makes in a period")
-    fixed_cost: NonNegative = Field(default=0.0, description="Paid in every period in which it stands")
-    expands: Name | None = Field(default=None, description="The option of this site that it grows out of")
-
-
-class Site(Record):
-    """A node where the leader may build, with production costs of the same form as a plant's."""
-
-    node: Name = Field(description="Where the site is")
-    linear_cost: NonNegative = Field(default=0.0, description="Cost of making the first unit")
-    quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit made")
-    options: Annotated[Sequence[Option], _frozen]
-    initial: Name | None = Field(default=None, description="The option that stands before the first period")
-
-
-class Lane(Record):
-    """A congested lane: each firm pays coefficient × its own shipment × all firms' shipments there."""
-
-    origin: Name = Field(description="Where the shipments start")
-    destination: Name = Field(description="Where they end")
-    coefficient: NonNegative = Field(description="Rise in the cost of a unit for each unit on the lane")
-
-
-class _Firm(Record):
-    name: Name = Field(description="The firm")
-    linear_cost_per_length: Rate = Field(default=None, description="Times a distance, the linear_cost of a route")
-    quadratic_cost_per_length: Rate = Field(default=None, description="Times a distance, the quadratic_cost of a route")
-
-    @property
-    def ships_by_distance(self) -> bool:
-        """Whether the firm has routes beyond those that it lists."""
-        return self.linear_cost_per_length is not None or self.quadratic_cost_per_length is not None
-
-
-class Follower(_Firm):
-    """A Cournot rival."""
-
-    plants: Annotated[Sequence[Plant], _frozen]
-    routes: Annotated[Sequence[Route], _frozen] = ()
-
-    @property
-    def origins(self) -> list[str]:
-        return [plant.node for plant in self.plants]
-
-
-class Leader(_Firm):
-    """The firm that builds."""
-
-    name: Name = Field(default="leader", description="The firm")
-    capacity_limit: Limit = Field(default=None, description="The most capacity at all the leader's sites together")
-    sites: Annotated[Sequence[Site], _frozen]
-    routes: Annotated[Sequence[Route], _frozen] = ()
-
-    @property
-    def origins(self) -> list[str]:
-        return [site.node for site in self.sites]
-
-
-class LocationProblem(Record):
+class LocationProblem(ProblemFields):
     """Where, when and how large should the leader build, given that its rivals react?
 
     `links` also takes a networkx graph whose edges have a `length`.
     """
-
-    format: Literal["snc-location/1"] = Field(default="snc-location/1", description="The version of the format")
-    name: Text = Field(default="", description="A title for reports")
-    description: Text = Field(default="", description="Sources, units and other remarks")
-    periods: Count = Field(ge=1, description="How many periods the plan covers")
-    discount_rate: Scalar = Field(default=0.0, gt=-1, description="With 0.08, each period weighs 1 / 1.08 of the last")
-    coordinates: Literal["plane", "degrees"] = Field(
-        default="plane", description="With degrees, x is longitude and y is latitude"
-    )
-    nodes: Annotated[Sequence[Node], _frozen] = ()
-    links: Annotated[Sequence[Link], _frozen] = ()
-    markets: Annotated[Sequence[Market], _frozen]
-    followers: Annotated[Sequence[Follower], _frozen] = ()
-    leader: Leader
-    congestion: Annotated[Sequence[Lane], _frozen] = ()
 
     @model_validator(mode="wrap")
     @classmethod
@@ -168,10 +63,6 @@ class LocationProblem(Record):
         if mistakes := consistency.mistakes(problem):
             raise InputError(*mistakes)
         return problem
-
-    @property
-    def firms(self) -> tuple[Follower | Leader, ...]:
-        return (*self.followers, self.leader)
 
     def routes_of(self, firm: Follower | Leader) -> Sequence[Route]:
         """Every route that a firm can ship on: those it lists, then those that follow from distances.
