@@ -18,6 +18,7 @@ from bilevel.formats.json_file import json_text
 @click.option("--capacities/--no-capacities", default=True, help="Limit the rivals' plants.  [default: limit]")
 @click.option("--linear-costs", is_flag=True, help="Leave out every quadratic cost.")
 @click.option("--congestion", is_flag=True, help="Congest the lanes out of the candidate sites.")
+@click.option("--geography", is_flag=True, help="Clustered cities, freight by distance, and few sites that pay.")
 @click.option("--output", type=flags.PATH, help="Save the problem instead of printing it.")
 def command(output: Path | None, **sizes: Any) -> None:
     """Make a seeded random location problem."""

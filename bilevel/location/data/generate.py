@@ -1,10 +1,8 @@
-"""Seeded random markets on a square of side 100, for tests, benchmarks and studies."""
+"""Seeded random markets, for tests, benchmarks and studies."""
 
 import math
 import random
 
-from bilevel.errors import InputError
-from bilevel.location.data.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
 from bilevel.location.data.problem import (
     Follower,
     Lane,
@@ -17,6 +15,7 @@ from bilevel.location.data.problem import (
     Route,
     Site,
 )
+from bilevel.location.data.sizes import Sizes, default_sizes
 
 
 def generate(
@@ -30,14 +29,25 @@ def generate(
     capacities: bool = True,
     linear_costs: bool = False,
     congestion: bool = False,
+    geography: bool = False,
 ) -> LocationProblem:
-    """A market with growing demand. Sizes that are left out grow with `markets`; `plants` counts per follower."""
-    followers = _grown(markets, {4: 2, 8: 3, 15: 4, 50: 5}, 6) if followers is None else followers
-    plants = _grown(markets, {1: 1, 8: 2, 50: 3}, 4) if plants is None else plants
-    sites = _grown(markets, {1: 1, 4: 2, 6: 3, 8: 4, 15: 6, 30: 8, 50: 10}, 20) if sites is None else sites
-    periods = _grown(markets, {15: 3, 50: 5}, 10) if periods is None else periods
-    _check_sizes(markets, followers, plants, sites, periods)
+    """A market with growing demand. Sizes that are left out grow with `markets`; `plants` counts per follower.
 
+    With `geography`, cities of very different sizes lie in clusters, freight goes by distance, every cost is linear,
+    and few sites are worth building. Without it, like markets are spread over a square of side 100.
+    """
+    given = {"followers": followers, "plants": plants, "sites": sites, "periods": periods}
+    sizes = default_sizes(markets, geography)._replace(**{key: size for key, size in given.items() if size is not None})
+    sizes.check()
+    if geography:
+        from bilevel.location.data.geography import geographic_market  # It loads numpy.
+
+        return geographic_market(sizes, seed, capacities, congestion)
+    return _uniform_market(sizes, seed, capacities, linear_costs, congestion)
+
+
+def _uniform_market(sizes: Sizes, seed: int, capacities: bool, linear_costs: bool, congestion: bool) -> LocationProblem:
+    markets, followers, plants, sites, periods = sizes
     # Python promises the same stream from `random` in every version, which numpy does not.
     stream = random.Random(seed)
 
@@ -103,22 +113,3 @@ def generate(
         leader=leader,
         congestion=[Lane(origin=origin, destination=node, coefficient=draw(0.05, 0.4)) for origin, node in lanes],
     )
-
-
-def _grown(markets: int, up_to: dict[int, int], beyond: int) -> int:
-    return next((size for most, size in up_to.items() if markets <= most), beyond)
-
-
-def _check_sizes(markets: int, followers: int, plants: int, sites: int, periods: int) -> None:
-    ranges = {
-        "markets": (markets, 1, MOST_ITEM_PERIODS),
-        "followers": (followers, 0, MOST_ITEM_PERIODS),
-        "plants": (plants, 1, markets),
-        "sites": (sites, 1, markets),
-        "periods": (periods, 1, MOST_PERIODS),
-    }
-    for name, (value, least, most) in ranges.items():
-        if not least <= value <= most:
-            raise InputError(f"{name}: got {value}; give a number from {least} to {most:,}")
-    if (size := markets * (followers * plants + sites) * periods) > MOST_ITEM_PERIODS:
-        raise InputError(f"that is {size:,} routes over all periods; the limit is {MOST_ITEM_PERIODS:,}")
