@@ -9,7 +9,7 @@ from bilevel.errors import InputError, VerificationError
 from bilevel.formats.problems import Problem, save_problem
 from bilevel.formats.pyomo.marks import is_block
 from bilevel.formats.results import save_result
-from bilevel.gap import relative_gap
+from bilevel.gap import stated_gap
 from bilevel.general.problem import GeneralProblem
 from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor, Progress
@@ -92,9 +92,10 @@ def _verify_claim(result: Result, maximise: bool) -> None:
         if result.status == "optimal":
             raise VerificationError("the status is optimal, but there is no bound")
         return
+    resolution = result.resolution or 0.0  # Older results have none.
     if (objective - bound if maximise else bound - objective) > 1e-6 * abs(objective):
         raise VerificationError(f"the objective {objective:.10g} is better than the bound {bound:.10g}")
-    gap = relative_gap(objective, bound)
+    gap = stated_gap(objective, bound, result.gap_limit, resolution)
     if gap is None:
         if result.status == "optimal":
             raise VerificationError(f"the status is optimal, but the bound {bound:.10g} is not the objective, 0")
