@@ -1,10 +1,10 @@
 """The choices that a solve takes: the keywords of `bilevel.solve` and the flags of `bilevel solve`."""
 
-import os
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from bilevel.cores import available_cores
 from bilevel.records import Record
 
 Method = Literal["auto", "kkt", "decomposition", "enumeration"]
@@ -46,5 +46,4 @@ class Options(Record):
 
     @property
     def cores(self) -> int:
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return self.threads or available or 1
+        return self.threads or available_cores()

@@ -51,7 +51,7 @@ entrant = _all_of(
 limits = _all_of(
     click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]"),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Then report the best point and the bound."),
-    click.option("--threads", type=int, help="[default: all cores]"),
+    click.option("--threads", type=int, help="[default: the available cores]"),
 )
 
 
