@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from bilevel.guard import call_user, guarding, has_failed
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -35,8 +37,13 @@ class Monitor:
         return time.perf_counter() - self._started
 
     @property
+    def is_cancelled(self) -> bool:
+        """By Ctrl-C, or by an exception from the user's code."""
+        return self.interrupted or has_failed()
+
+    @property
     def seconds_left(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self._time_limit - self.seconds)
+        return 0.0 if self.is_cancelled else max(0.0, self._time_limit - self.seconds)
 
     @property
     def should_stop(self) -> bool:
@@ -51,7 +58,7 @@ class Monitor:
         total: int | None = None,
     ) -> None:
         if self._listener:
-            self._listener(Progress(stage, self.seconds, _finite(objective), _finite(bound), done, total))
+            call_user(self._listener, Progress(stage, self.seconds, _finite(objective), _finite(bound), done, total))
 
     def note(self, message: str) -> None:
         """Tell the user something, once: in the log now, and in the result later."""
@@ -61,7 +68,12 @@ class Monitor:
 
     @contextmanager
     def catching_interrupts(self) -> Iterator[None]:
-        """Turn the first Ctrl-C into a request to stop. A second one raises KeyboardInterrupt."""
+        """Turn the first Ctrl-C into a request to stop. What a second one or the user's code raises ends the block."""
+        with guarding(), self._stopping_at_ctrl_c():
+            yield
+
+    @contextmanager
+    def _stopping_at_ctrl_c(self) -> Iterator[None]:
         previous = signal.getsignal(signal.SIGINT)
         if threading.current_thread() is not threading.main_thread() or previous is None:
             yield

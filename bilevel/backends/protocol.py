@@ -48,7 +48,10 @@ class Answer:
 
 
 class Backend(Protocol):
-    """A module that solves models without pairs."""
+    """A module that solves models without pairs.
+
+    It runs its solver within `guard.inside_solver()`, and stops it once `monitor.is_cancelled`.
+    """
 
     def version(self) -> str: ...
 

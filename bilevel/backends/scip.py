@@ -8,6 +8,7 @@ import pyscipopt
 from pyscipopt import quicksum
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request
+from bilevel.guard import inside_solver
 from reformulations.algebra import Matrix
 from reformulations.model import Model
 
@@ -62,15 +63,18 @@ def _solve(model: Model, request: Request, tolerance: float) -> Answer:
 
     def watch(_solver: Any, _event: Any) -> None:
         request.on_bound(bound())
-        if monitor.interrupted:
+        if monitor.is_cancelled:
             solver.interruptSolve()
 
     events = pyscipopt.SCIP_EVENTTYPE
     solver.attachEventHandlerCallback(watch, [events.NODESOLVED, events.LPSOLVED, events.ROWADDEDLP])
-    try:
-        solver.optimize()
-    except Exception:  # PySCIPOpt raises a bare Exception when its LP solver gives up.
-        return Answer("failed")
+    with inside_solver():
+        try:
+            solver.optimize()
+        except Exception as error:
+            if type(error) is not Exception:  # PySCIPOpt raises a bare one when its LP solver gives up.
+                raise
+            return Answer("failed")
     status = _STATUSES.get(solver.getStatus(), "failed")
     points = tuple(np.array([solution[variable] for variable in x]) for solution in solver.getSols()[:1])
     has_bound = status in ("solved", "stalled", "stopped")

@@ -8,6 +8,7 @@ from typing import Any
 from bilevel.errors import InputError
 from bilevel.formats.files import check_writable
 from bilevel.formats.problems import Problem
+from bilevel.guard import guarding
 from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
 
@@ -23,7 +24,8 @@ def export_model(
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError("a model is written as LP or MPS; end the name with .lp or .mps", source=str(path))
     check_writable(path)
-    statement = state(problem, chosen, Monitor(chosen.time_limit, progress))
+    with guarding():
+        statement = state(problem, chosen, Monitor(chosen.time_limit, progress))
     write_model(statement, path)
     return statement.comment
 
@@ -35,4 +37,5 @@ def to_pyomo(problem: Problem, **options: Any) -> Any:
 
     chosen = Options(**options)
     check_expressible(chosen)
-    return pyomo_model(state(problem, chosen, Monitor(chosen.time_limit)))
+    with guarding():
+        return pyomo_model(state(problem, chosen, Monitor(chosen.time_limit)))
