@@ -1,6 +1,7 @@
 """HiGHS: LPs and MILPs."""
 
 import math
+import threading
 from typing import Any
 
 import highspy
@@ -8,7 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request
+from bilevel.cores import available_cores
 from bilevel.errors import SolveError
+from bilevel.guard import inside_solver
 from reformulations.algebra import Matrix, Vector
 from reformulations.model import Model
 
@@ -36,6 +39,28 @@ _TUNING: dict[str, Any] = {
 }
 
 
+class _Highs(highspy.Highs):
+    """Has a thread pool only while it runs.
+
+    HiGHS keeps one pool for each calling thread, whose size the first run fixes. A pool that stays makes the user's
+    runs fail if they ask for another size, and makes a forked child wait for threads that it does not have.
+    """
+
+    _thread = threading.local()
+
+    def run(self) -> Any:
+        if getattr(self._thread, "is_running", False):  # Called from `progress`, while the pool is in use.
+            checked(self.setOptionValue("threads", 0))
+            return super().run()
+        self.resetGlobalScheduler(False)  # Without waiting: after a fork, the threads of the user's pool are gone.
+        try:
+            self._thread.is_running = True
+            return super().run()
+        finally:
+            self._thread.is_running = False
+            self.resetGlobalScheduler(True)
+
+
 def version() -> str:
     return highspy.Highs().version()
 
@@ -55,10 +80,11 @@ def load(
     row_upper: Vector,
     **options: Any,
 ) -> Any:
-    """A silent HiGHS that holds this minimisation."""
-    highs = highspy.Highs()
+    """A silent HiGHS that holds this minimisation. It has one thread, which is all that the simplex method uses."""
+    highs = _Highs()
     tolerances = {"primal_feasibility_tolerance": FEASIBILITY, "dual_feasibility_tolerance": FEASIBILITY}
-    for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **tolerances, **options}.items():
+    defaults = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12, **tolerances}
+    for name, value in (defaults | options).items():
         checked(highs.setOptionValue(name, value))
     checked(highs.addVars(len(cost), lower, upper))
     checked(highs.changeColsCost(len(cost), np.arange(len(cost)), cost))
@@ -92,30 +118,30 @@ def _solve(model: Model, request: Request) -> Answer:
         mip_rel_gap=request.gap,
         mip_abs_gap=request.absolute_gap,
         mip_feasibility_tolerance=FEASIBILITY,
+        small_matrix_value=1e-9,  # With smaller coefficients its MILP bounds can be false.
         **_TUNING,
     )
     checked(highs.changeObjectiveOffset(model.objective.constant))
-    if request.threads:
-        # The first solve in a process fixes the size of the thread pool.
-        highspy.Highs.resetGlobalScheduler(True)
-        checked(highs.setOptionValue("threads", request.threads))
     integers = np.flatnonzero(variables.integer)
     improving: list[Vector] = []
 
     def watch(event: Any) -> None:
         if len(integers):
             request.on_bound(min(event.data_out.mip_dual_bound, request.cutoff))
-        if monitor.interrupted:
+        if monitor.is_cancelled:
             event.interrupt()
 
     if len(integers):
         checked(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8)))
         checked(highs.setOptionValue("objective_bound", request.cutoff))
+        # Half the cores is HiGHS's own choice, but it would count those beyond a quota.
+        checked(highs.setOptionValue("threads", request.threads or math.ceil(available_cores() / 2)))
         highs.cbMipInterrupt.subscribe(watch)
         highs.cbMipImprovingSolution.subscribe(lambda event: improving.append(np.array(event.data_out.mip_solution)))
     else:
         highs.cbSimplexInterrupt.subscribe(watch)
-    checked(highs.run())
+    with inside_solver():
+        checked(highs.run())
 
     status, info = _STATUSES.get(highs.getModelStatus(), "failed"), highs.getInfo()
     has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible or status == "solved"
