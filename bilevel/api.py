@@ -28,12 +28,15 @@ def solve(
     """Solve a problem and verify the answer. The keywords are the fields of `Options`.
 
     A time limit or Ctrl-C returns the best verified point with its bound; Ctrl-C also sets `interrupted`.
+    An exception from `progress` or a signal handler stops the solve and propagates.
     A Pyomo model gets the point loaded into its variables, and is left as it was if there is no point.
     """
+    from bilevel.backends.session import session
+
     chosen = Options(**options)
     monitor = Monitor(chosen.time_limit, progress)
     reading = _read(problem) if is_block(problem) else None
-    with monitor.catching_interrupts():
+    with monitor.catching_interrupts(), session():
         result = _solve(reading.problem if reading else problem, chosen, monitor)
     if reading and result.values is not None:
         reading.load(result.values)
@@ -92,10 +95,9 @@ def _verify_claim(result: Result, maximise: bool) -> None:
         if result.status == "optimal":
             raise VerificationError("the status is optimal, but there is no bound")
         return
-    resolution = result.resolution or 0.0  # Older results have none.
     if (objective - bound if maximise else bound - objective) > 1e-6 * abs(objective):
         raise VerificationError(f"the objective {objective:.10g} is better than the bound {bound:.10g}")
-    gap = stated_gap(objective, bound, result.gap_limit, resolution)
+    gap = stated_gap(objective, bound, result.gap_limit, result.resolution)
     if gap is None:
         if result.status == "optimal":
             raise VerificationError(f"the status is optimal, but the bound {bound:.10g} is not the objective, 0")

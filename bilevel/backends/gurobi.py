@@ -1,6 +1,7 @@
 """Gurobi: mixed-integer QPs, convex or not, with SOS1 and indicator constraints."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import gurobipy
@@ -8,6 +9,9 @@ import numpy as np
 from gurobipy import GRB
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request, UnavailableError
+from bilevel.backends.session import shared
+from bilevel.cores import available_cores, cpu_quota
+from bilevel.guard import inside_solver
 from reformulations.model import Model
 
 _STATUSES: dict[int, Any] = {
@@ -21,20 +25,25 @@ _STATUSES: dict[int, Any] = {
     GRB.INTERRUPTED: "stopped",
 }
 _REMEDY = "use --solver highs"
+_POLL_SECONDS = 0.05
 
 
 def version() -> str:
     return ".".join(map(str, gurobipy.gurobi.version()))
 
 
-def solve(model: Model, request: Request) -> Answer:
+def _environment() -> Any:
+    """Each one takes a licence token, or a job on a server."""
     try:
-        # Only a parameter of the environment silences the licence banner.
-        environment = gurobipy.Env(params={"OutputFlag": 0})
+        # Only a parameter of the environment silences the licence banner. `gurobi.env` may switch a log on.
+        return gurobipy.Env(params={"OutputFlag": 0, "LogToConsole": 0})
     except gurobipy.GurobiError as error:
         raise UnavailableError(f"Gurobi has no valid licence ({' '.join(str(error).split())})", _REMEDY) from None
+
+
+def solve(model: Model, request: Request) -> Answer:
     try:
-        with environment, gurobipy.Model(env=environment) as solver:
+        with shared(_environment) as environment, gurobipy.Model(env=environment) as solver:
             return _optimise(solver, _build(solver, model), request)
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
@@ -72,7 +81,7 @@ def _optimise(solver: Any, x: Any, request: Request) -> Answer:
         "Cutoff": request.cutoff,
         "TimeLimit": request.monitor.seconds_left,
         "NodeLimit": request.most_nodes,
-        "Threads": request.threads or 0,
+        "Threads": request.threads or _default_threads(solver),
         "Presolve": -1 if request.presolve else 0,
         "FeasibilityTol": FEASIBILITY,
         "IntFeasTol": FEASIBILITY,
@@ -83,16 +92,9 @@ def _optimise(solver: Any, x: Any, request: Request) -> Answer:
     }
     for name, value in parameters.items():
         solver.setParam(name, value)
-
-    def watch(running: Any, where: int) -> None:
-        if where == GRB.Callback.MIP and abs(bound := running.cbGet(GRB.Callback.MIP_OBJBND)) < GRB.INFINITY:
-            request.on_bound(min(bound, request.cutoff))
-        if request.monitor.interrupted:
-            running.terminate()
-
-    solver.optimize(watch)
+    _run(solver, request)
     if solver.Status == GRB.INTERRUPTED:
-        request.monitor.interrupted = True  # Gurobi takes Ctrl-C for itself, and raises nothing.
+        request.monitor.interrupted = True  # Also where a server ended the job.
     status, points = _STATUSES.get(solver.Status, "failed"), (np.array(x.X),) if solver.SolCount else ()
     bound = -math.inf
     if status == "stalled" or (solver.IsMIP and status in ("solved", "stopped")):
@@ -100,3 +102,31 @@ def _optimise(solver: Any, x: Any, request: Request) -> Answer:
     elif status == "solved":
         bound = min(solver.ObjVal, getattr(solver, "ObjBound", math.inf))
     return Answer(status, bound if bound > -GRB.INFINITY else -math.inf, points, max(1, int(solver.NodeCount)))
+
+
+def _default_threads(solver: Any) -> int:
+    """What `gurobi.env` says, else what a quota allows, else 0 for Gurobi's own choice."""
+    _, _, configured, *_ = solver.getParamInfo("Threads")
+    return configured or (available_cores() if cpu_quota() else 0)
+
+
+def _run(solver: Any, request: Request) -> None:
+    """In a thread of its own: in the main one, Gurobi takes Ctrl-C for itself and answers on standard output."""
+    bound, is_cancelled = -math.inf, False
+
+    def watch(running: Any, where: int) -> None:
+        nonlocal bound
+        if where == GRB.Callback.MIP:
+            bound = running.cbGet(GRB.Callback.MIP_OBJBND)
+        if is_cancelled:
+            running.terminate()
+
+    with inside_solver(), ThreadPoolExecutor(1) as thread:
+        optimising = thread.submit(solver.optimize, watch)
+        try:
+            while not request.monitor.is_cancelled and wait([optimising], _POLL_SECONDS).not_done:
+                if abs(bound) < GRB.INFINITY:
+                    request.on_bound(min(bound, request.cutoff))
+        finally:
+            is_cancelled = True
+        optimising.result()
