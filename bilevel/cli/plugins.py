@@ -1,6 +1,8 @@
 """The flags that bring a researcher's own encodings and cuts to a command that takes one set of options."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,9 @@ from bilevel.plugins import find_plugin
 
 
 def _load(_context: click.Context, _parameter: click.Parameter, names: tuple[str, ...]) -> None:
-    for name in names:
-        find_plugin(name, Path()).load()
+    with redirect_stdout(sys.stderr):  # Standard output is for the result.
+        for name in names:
+            find_plugin(name, Path()).load()
 
 
 def extensions(function: Callable[..., Any]) -> Callable[..., Any]:

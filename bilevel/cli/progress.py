@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 
 from bilevel.gap import relative_gap
 from bilevel.monitor import Progress
@@ -20,12 +20,16 @@ _ERASE_LINE = "\r\x1b[K"
 
 @contextmanager
 def showing_progress() -> Iterator[Callable[[Progress], None]]:
-    """A listener that only keeps the latest report. A thread shows it, so the clock runs while a solver is silent."""
+    """A listener that only keeps the latest report. A thread shows it, so the clock runs while a solver is silent.
+
+    What a plugin or a solver prints meanwhile goes to standard error too, since standard output is for the result.
+    """
     display = _Display(live=_is_terminal())
     thread = threading.Thread(target=display.run, daemon=True)
     thread.start()
     try:
-        yield display.listen
+        with redirect_stdout(sys.stderr):
+            yield display.listen
     finally:
         display.finished.set()
         thread.join()

@@ -1,4 +1,5 @@
 import io
+import json
 import sys
 import threading
 
@@ -6,6 +7,7 @@ import pytest
 
 from bilevel import Progress
 from bilevel.cli import progress
+from tests.cli.running import run_apart
 
 REPORT = Progress("rounds", 0.0, objective=2000.0, bound=2100.0, done=3)
 
@@ -63,3 +65,13 @@ def test_a_narrow_line_drops_whole_parts():
     assert (
         progress.progress_line(Progress("patterns", 0.0, done=5, total=1200), 75) == "[1 min 15 s]  patterns 5 of 1,200"
     )
+
+
+def test_what_a_plugin_prints_stays_out_of_the_json(tmp_path):
+    (tmp_path / "loud.py").write_text(
+        "from bilevel.extensions import register_cut\nfrom reformulations.algebra import Rows\nprint('loading')\n"
+        "register_cut('loud', lambda model: print('cutting') or Rows.none(model.width))"
+    )
+    ran = run_apart("solve", "kink", "--solver=highs", "--plugin", tmp_path / "loud.py", "--cuts=loud", "--json")
+    assert json.loads(ran.stdout)["status"] == "optimal"
+    assert b"loading" in ran.stderr and b"cutting" in ran.stderr
