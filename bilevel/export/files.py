@@ -10,6 +10,7 @@ from scipy import sparse
 
 from bilevel.backends import highs
 from bilevel.export.names import legal_names
+from bilevel.export.numbers import with_stand_ins, without_stand_ins
 from bilevel.export.statement import Statement
 from bilevel.formats.files import replacing
 from reformulations.algebra import Rows, Variables, selection
@@ -32,8 +33,8 @@ def write_model(statement: Statement, path: Path) -> None:
         # HiGHS picks the format by a suffix in lower case.
         body = scratch.with_suffix(".lp" if is_lp else ".mps")
         try:
-            _write_with_highs(model, statement.maximise, body)
-            text = body.read_text(encoding="ascii")
+            _write_with_highs(with_stand_ins(model), statement.maximise, body)
+            text = without_stand_ins(body.read_text(encoding="ascii"))
         finally:
             body.unlink(missing_ok=True)
         mark, complete = ("\\", _completed_lp) if is_lp else ("*", _completed_mps)

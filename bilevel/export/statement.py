@@ -13,6 +13,7 @@ from bilevel.exact.formulation import Formulation
 from bilevel.exact.relaxation import Relaxation
 from bilevel.exact.search import Search
 from bilevel.export.formulate import formulate
+from bilevel.export.numbers import tiny_coefficients
 from bilevel.export.units import in_user_units
 from bilevel.formats.problems import Problem
 from bilevel.monitor import Monitor
@@ -61,10 +62,12 @@ def state(problem: Problem, options: Options, monitor: Monitor) -> Statement:
             tangents, remarks = _refined_tangents(formulation, options, monitor)
             tangents.squares = unscaled.squares
         model, unit = tangents.linearised(model, _MAGNIFICATION), unit / _MAGNIFICATION
+    model = replace(model, objective=model.objective * unit, squares=None)
+    if warning := tiny_coefficients(model):
+        monitor.note(warning)
+        remarks.append(warning)
     comment = "\n".join([*_origin(problem, formulation, options), *remarks])
-    return Statement(
-        replace(model, objective=model.objective * unit, squares=None), formulation.maximise, epigraphs, comment
-    )
+    return Statement(model, formulation.maximise, epigraphs, comment)
 
 
 def _settled_encodings(model: Model, solver: Solver, options: Options) -> list[Encoding]:
