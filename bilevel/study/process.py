@@ -8,7 +8,6 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
 from typing import IO
 
 from bilevel.options import Options
@@ -18,6 +17,11 @@ from bilevel.study.run import Job, Run
 # On top of one and a half time limits: for starting Python, and for a solver to notice that its time is up.
 GRACE_SECONDS = 20.0
 _POLL_SECONDS = 0.02
+# Spares a run the terminal's Ctrl-C, which is for the study. A run that gets one all the same is not final.
+if sys.platform == "win32":
+    _CREATION_FLAGS = subprocess.CREATE_NEW_PROCESS_GROUP
+else:
+    _CREATION_FLAGS = 0
 
 
 def root_seconds(options: Options) -> float:
@@ -26,31 +30,30 @@ def root_seconds(options: Options) -> float:
 
 
 def run_in_process(job: Job, stop: threading.Event | None = None) -> Run:
-    """Setting `stop` ends the process at once, and what is then returned is not to be kept."""
-    with tempfile.TemporaryFile() as results, tempfile.TemporaryFile() as log:
+    """Setting `stop` ends the process at once, and what is then returned is not final."""
+    with tempfile.TemporaryFile() as task, tempfile.TemporaryFile() as results, tempfile.TemporaryFile() as log:
+        task.write(json.dumps(job.to_dict()).encode())
+        task.seek(0)
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "bilevel.study.worker"],
-            bufsize=0,
-            stdin=subprocess.PIPE,
+            [sys.executable, "-P", "-m", "bilevel.study.worker", str(os.getpid())],
+            stdin=task,
             stdout=results,
             stderr=log,
             env=_environment(job.options),
-            start_new_session=True,  # Ctrl-C is for the study, which must not take a cut-short run for a whole one.
+            start_new_session=True,
+            creationflags=_CREATION_FLAGS,
         )
-        assert process.stdin is not None
-        with process.stdin:
-            try:
-                with suppress(OSError), open(process.stdin.fileno(), "wb", closefd=False) as pipe:
-                    pipe.write(json.dumps(job.to_dict()).encode() + b"\n")
-                is_late = _wait(process, job.options, results, stop or threading.Event())
-            finally:
-                process.kill()
-                process.wait()
+        try:
+            is_late = _wait(process, job.options, results, stop or threading.Event())
+        finally:
+            process.kill()
+            process.wait()
         results.seek(0)
         if lines := [line for line in results if line.endswith(b"\n")]:
             run = Run.from_dict(json.loads(lines[-1]))
             if process.returncode:
-                return run.replace(message=f"{run.message} A root bound was lost: {_cause(process, log)}".strip())
+                message = f"{run.message} A root bound was lost: {_cause(process, log)}".strip()
+                return run.replace(message=message, is_final=run.is_final and is_late)
             return run
         if is_late:
             return job.ended("killed", "it was still running long after its time limit", hardware=hardware())

@@ -1,11 +1,13 @@
-"""The process of one run. It reads a job from standard input, and writes each state of the run as a line."""
+"""The process of one run. It reads a job from standard input, and writes each state of the run as a line.
+
+Its one argument is the id of the study's process.
+"""
 
 import importlib
 import json
 import logging
 import os
 import sys
-import threading
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -19,6 +21,7 @@ from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.study.machine import hardware, peak_megabytes
+from bilevel.study.parent import end_with
 from bilevel.study.process import root_seconds
 from bilevel.study.root import root_bounds
 from bilevel.study.run import Job, Run
@@ -43,6 +46,9 @@ def perform(job: Job) -> Iterator[Run]:
         return
     except BilevelError as error:
         yield job.ended("failed", str(error), hardware=machine, is_final=isinstance(error, InputError))
+        return
+    if result.interrupted:  # Its time and its gap say nothing about the setting.
+        yield job.ended("failed", "it was interrupted", hardware=machine, is_final=False)
         return
     statistics = dict(result.statistics)
     run = job.ended(
@@ -71,18 +77,12 @@ def _import_ahead(options: Options) -> None:
                 solver.load()
 
 
-def _end_with_parent() -> None:
-    """Standard input closes when the study ends, however it ends."""
-    os.read(0, 1)
-    os._exit(1)
-
-
 def main() -> None:
     results = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)  # Whatever a plugin or a solver prints must stay out of the results.
     logging.getLogger("bilevel").disabled = True  # The notes are in the result.
-    job = Job.from_dict(json.loads(sys.stdin.buffer.readline()))
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    end_with(int(sys.argv[1]))
+    job = Job.from_dict(json.loads(sys.stdin.buffer.read()))
     for run in perform(job):
         print(json.dumps(run.to_dict()), file=results, flush=True)
     os._exit(0)  # Unloading the libraries would take as long as a small solve.
