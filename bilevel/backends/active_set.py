@@ -26,8 +26,9 @@ class ActiveSet:
         self._variables = len(qp.objective.linear)
         self._signs = np.where(np.arange(self._system.shape[0]) < self._variables, 1.0, -1.0)
         self._upper = sparse.csc_matrix(sparse.triu(self._system + sparse.diags_array(self._signs))).sorted_indices()
-        self._factors = qdldl.Solver(self._upper, upper=True)
         self._diagonal = self._system.diagonal()
+        self._upper.data[self._upper.indptr[1:] - 1] = self._signs * _FROZEN * (1 + self._sizes.sum(axis=1))
+        self._factors = qdldl.Solver(self._upper, upper=True)
 
     def solve(self, qp: QP, near: Iterate | None, steps: int) -> Iterate:
         """From `near` if a few steps do it, and otherwise from ever finer interior points."""
@@ -54,7 +55,10 @@ class ActiveSet:
             unknown = np.concatenate([free, active])
             diagonal = self._diagonal + self._signs * np.where(unknown, _PROXIMAL, _FROZEN)
             self._upper.data[self._upper.indptr[1:] - 1] = diagonal
-            self._factors.update(self._upper, upper=True)
+            try:
+                self._factors.update(self._upper, upper=True)
+            except RuntimeError:  # Rounding error made a pivot zero.
+                break
             right_side = np.concatenate([-qp.objective.linear, target])
             for _ in range(3):
                 point += unknown * self._factors.solve(unknown * (right_side - self._system @ point))

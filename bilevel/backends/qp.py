@@ -61,9 +61,9 @@ class Scaling:
 
 
 class InteriorPoint:
-    """Solves QPs that share one matrix and one hessian. Reuse rescales the data, which moves its last bits."""
+    """Solves QPs that share one matrix and one hessian. Reuse moves the last bits, unless the QP `is_scaled`."""
 
-    def __init__(self, qp: QP, tolerance: float = 1e-9) -> None:
+    def __init__(self, qp: QP, tolerance: float = 1e-9, is_scaled: bool = False) -> None:
         box = qp.box
         self._equal = box.row_lower == box.row_upper
         self._other = ~self._equal & (np.isfinite(box.row_lower) | np.isfinite(box.row_upper))
@@ -72,10 +72,12 @@ class InteriorPoint:
         settings.eps_abs = settings.eps_duality_gap_abs = tolerance
         settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 100
         settings.max_iter = 60
+        if is_scaled:
+            settings.preconditioner_iter = 0
         self._solver.setup(
             P=_for_piqp(qp.objective.hessian),
-            A=_for_piqp(qp.matrix[self._equal]),
-            G=_for_piqp(qp.matrix[self._other]),
+            A=_for_piqp(qp.matrix if self._equal.all() else qp.matrix[self._equal]),
+            G=_for_piqp(qp.matrix[self._other] if self._other.any() else sparse.csc_matrix((0, len(box.lower)))),
             **self._vectors(qp),
         )
 

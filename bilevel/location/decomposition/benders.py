@@ -1,84 +1,56 @@
-"""From a dual bound to a Benders cut, which is additive over the sites.
-
-Choose sales X̂ for each market, where its marginal revenue is π. The market keeps the surplus above π, and each site
-faces the lesser of π and the marginal revenue, as if it were alone there. So a site that is opened is not paid π for
-all that it can make, as it would be by a tangent. Its own problem is then one-dimensional, in its capacity's dual ν.
-"""
+"""Benders cuts at a fractional layout. Choosing X̂ well has the strength of the perspective of the revenue."""
 
 import numpy as np
 
 from bilevel.location.decomposition.cuts import Cut
 from bilevel.location.decomposition.lagrangian import DualBound
+from bilevel.location.decomposition.tune import P
+from bilevel.location.decomposition.revenue import ABSENT
+from bilevel.location.decomposition.relaxation import Relaxed
+from bilevel.location.decomposition.offers import Offers
 from bilevel.location.decomposition.subproblem import Subproblem
 from bilevel.location.market.game import EPSILON
 from bilevel.location.market.period import totals
 from reformulations.algebra import Mask, Vector
 
-_BISECTIONS = 14
+_BISECTIONS = 11
 
 
-class Offers:
-    """What the markets offer the sites: lots, each with a margin that falls linearly from its first unit to its last."""
+def fractional_cuts(
+    problem: Subproblem, relaxed: Relaxed, capacities: Vector, shares: Vector
+) -> tuple[tuple[Cut, ...], float]:
+    """Cuts that are low at a fractional layout, and the least of them there. X̂ and ν are improved in turn."""
+    usable, is_used = problem.own_limits > 0, (shares > 1e-3) & (capacities > 0)
+    duals = np.maximum(relaxed.point.site_duals, 0)[:, None] * np.ones(capacities.shape)
+    cuts = []
+    for _ in range(P['alt']):
+        offers = Offers(problem, relaxed.dual, _served_once(problem, relaxed.dual, duals, shares * is_used), usable)
+        duals = offers.clearing_duals(capacities)
+        cuts.append(Cut(offers.constant, offers.values(capacities, duals)))
+    if P.get('second',1):
+        offers = Offers(problem, relaxed.dual, _served_once(problem, relaxed.dual, duals, 0.99 * shares * is_used), usable)
+        cuts.append(Cut(offers.constant, offers.values(capacities, offers.clearing_duals(capacities))))
+    if P.get('plain',0):
+        offers = Offers(problem, relaxed.dual, relaxed.sales, usable)
+        cuts.append(Cut(offers.constant, offers.values(capacities, offers.clearing_duals(capacities))))
+    return tuple(cuts), min(cut.constant + float((cut.table * shares).sum()) for cut in cuts)
 
-    def __init__(self, problem: Subproblem, dual: DualBound, sales: Vector, routes: Mask) -> None:
-        leader, revenue = problem.period.leader, dual.revenue
-        prices = revenue.at(sales)
-        surplus = revenue.surplus(sales, prices)
-        self.constant = dual.constant + float(surplus.sum() + 4 * EPSILON * abs(prices) @ sales)
-        self._curvature = leader.plant_quadratic
 
-        # The first lot is the market's X̂ at π, and the others follow the marginal revenue from there.
-        nothing, floor = np.zeros((len(sales), 1)), sales[:, None]
-        starts = np.hstack([nothing, np.maximum(revenue.starts, floor)])
-        ends = np.hstack([floor, np.maximum(revenue.ends, floor)])
-        intercepts, slopes = np.hstack([prices[:, None], revenue.intercepts]), np.hstack([nothing, revenue.slopes])
-        route = np.flatnonzero(routes & (dual.margins + prices[leader.route_market] > 0))
-        market, curvature = leader.route_market[route], leader.route_quadratic[route, None]
-        starts, slopes = starts[market], slopes[market] + curvature
-        sizes = np.minimum(ends[market], problem.own_limits[route, None]) - starts
-        margins = dual.margins[route, None] + intercepts[market] - slopes * starts
-        kept = (sizes > 0) & (margins > 0)
-        self._site = leader.route_plant[route][np.nonzero(kept)[0]]
-        self._sizes, self._margins, self._slopes = sizes[kept], margins[kept], np.maximum(slopes[kept], 1e-200)
-        self._rounding = 8 * EPSILON * abs(problem.period.intercept[market])[np.nonzero(kept)[0]]
-
-    def bound(self, capacities: Vector, duals: Vector) -> float:
-        """On the profit with these capacities, by any duals."""
-        return self.constant + float(self.values(capacities[:, None], np.maximum(duals, 0)[:, None]).sum())
-
-    def cut(self, capacities: Vector, known: Mask, duals: Vector) -> Cut:
-        """`capacities` are by site and state. Where a state is `known`, its site's dual is tried as well."""
-        values = self.values(capacities, self.clearing_duals(capacities))
-        if known.any():
-            at_known = self.values((capacities * known).max(axis=1, keepdims=True), np.maximum(duals, 0)[:, None])
-            values = np.where(known, np.minimum(values, at_known), values)
-        return Cut(self.constant, values)
-
-    def values(self, capacities: Vector, duals: Vector) -> Vector:
-        """By site and state. Charging ν ≥ 0 a unit between a plant and its routes gives a bound for any ν."""
-        gains = (self._margins + self._rounding)[:, None] - duals[self._site]
-        taken, made = self._taken(gains), self._made(capacities, duals)
-        routes = self._by_site((gains - self._slopes[:, None] * taken / 2) * taken, len(capacities))
-        return np.where(capacities > 0, routes + (duals - self._curvature[:, None] * made / 2) * made, 0.0)
-
-    def clearing_duals(self, capacities: Vector) -> Vector:
-        """By bisection, the ν at which a plant makes what its routes take. The bound is exact there."""
-        low, step = np.zeros(capacities.shape), np.zeros((len(capacities), 1))
-        np.maximum.at(step[:, 0], self._site, self._margins)
-        for _ in range(_BISECTIONS):
-            step = step / 2
-            trial = low + step
-            taken = self._by_site(self._taken(self._margins[:, None] - trial[self._site]), len(capacities))
-            low = np.where(taken > self._made(capacities, trial), trial, low)
-        return low
-
-    def _taken(self, gains: Vector) -> Vector:
-        return np.minimum(np.maximum(gains, 0) / self._slopes[:, None], self._sizes[:, None])
-
-    def _made(self, capacities: Vector, duals: Vector) -> Vector:
-        return np.minimum(duals / np.maximum(self._curvature, 1e-200)[:, None], capacities)
-
-    def _by_site(self, values: Vector, sites: int) -> Vector:
-        states = values.shape[1]
-        cells = self._site[:, None] * states + np.arange(states)
-        return totals(cells.ravel(), values.ravel(), sites * states).reshape(sites, states)
+def _served_once(problem: Subproblem, dual: DualBound, duals: Vector, shares: Vector) -> Vector:
+    """The best X̂ for given ν: that which the sites, each by its share, would just fill at the marginal revenue there."""
+    leader, revenue = problem.period.leader, dual.revenue
+    route, state = np.nonzero((shares > 0)[leader.route_plant] & (problem.own_limits > 0)[:, None])
+    site, market = leader.route_plant[route], leader.route_market[route]
+    margins, weights = dual.margins[route] - duals[site, state], shares[site, state]
+    curvature = np.maximum(leader.route_quadratic[route], 1e-200)
+    best_margins = np.full(problem.period.markets, -ABSENT)
+    np.maximum.at(best_margins, market, margins)
+    reach = ((revenue.intercepts + best_margins[:, None]) / np.maximum(revenue.slopes, 1e-100)).min(axis=1)
+    step = np.clip(reach, 0, problem.period.sales(leader, problem.own_limits))
+    sales = np.zeros(len(step))
+    for _ in range(_BISECTIONS):
+        step = step / 2
+        trial = sales + step
+        wanted = np.minimum(np.maximum(margins + revenue.at(trial)[market], 0) / curvature, trial[market])
+        sales = np.where(totals(market, weights * wanted, len(sales)) >= (1 - 1e-6) * trial, trial, sales)
+    return sales

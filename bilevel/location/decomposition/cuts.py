@@ -1,15 +1,14 @@
-"""Upper bounds on a period's profit that are additive over the sites, and the masters' view of them."""
+"""Benders cuts: upper bounds on a period's profit that are additive over the sites."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
-from bilevel.location.horizon import Horizon
-from bilevel.location.market.period import Period
+from bilevel.location.market.game import EPSILON
 from reformulations.algebra import Mask, Vector
 
-_MOST_POOLED = 4_000  # for one period
+_MOST_POOLED = 3_000
 
 
 @dataclass(frozen=True)
@@ -20,49 +19,49 @@ class Cut:
     table: Vector
 
 
-class CutPools:
-    """The newest cuts for each period, each a row: the constant, then the flattened table."""
+class CutPool:
+    """A period's newest cuts, each a row: the constant, then the flattened table."""
 
-    def __init__(self, horizon: Horizon) -> None:
-        firsts: dict[tuple[Period, bytes], int] = {}
-        keys = zip(horizon.periods, map(np.ndarray.tobytes, horizon.rules.capacity), strict=True)
-        # For each period the first one with the same data. Twins share their cuts and their solves.
-        self.twins = [firsts.setdefault(key, t) for t, key in enumerate(keys)]
-        self._rows = {t: np.zeros((0, 1 + horizon.rules.capacity[0].size)) for t in firsts.values()}
-        self._added = dict.fromkeys(self._rows, 0)
+    def __init__(self, first: Cut) -> None:
+        self._rows, self._count = np.empty((16, 1 + first.table.size)), 0
+        self.added = 0
+        self.add(first)
 
-    @property
-    def version(self) -> int:
-        return sum(self._added.values())
+    def add(self, cut: Cut) -> None:
+        rounding = 2 * EPSILON * (abs(cut.constant) + abs(cut.table).max(axis=1).sum())
+        if not np.isfinite(rounding):
+            return
+        if self._count == len(self._rows):
+            kept = self._rows[-_MOST_POOLED:]
+            self._rows, self._count = np.vstack([kept, np.empty_like(kept[: _MOST_POOLED // 2])]), len(kept)
+        self._rows[self._count] = np.append(cut.constant + rounding, cut.table)
+        self._count, self.added = self._count + 1, self.added + 1
 
-    def add(self, t: int, cut: Cut) -> None:
-        row, twin = np.append(cut.constant, cut.table), self.twins[t]
-        if np.isfinite(row).all():
-            self._rows[twin] = np.vstack([self._rows[twin][1 - _MOST_POOLED :], row])
-            self._added[twin] += 1
+    def rows(self, since: int = 0) -> Vector:
+        """The cuts, without the first `since` that were ever added."""
+        return self._rows[max(self._count - (self.added - since), 0) : self._count]
 
-    def added(self, t: int) -> int:
-        return self._added[self.twins[t]]
-
-    def rows(self, t: int, since: int = 0) -> Vector:
-        """The period's cuts, without the first `since` that were ever added."""
-        rows = self._rows[self.twins[t]]
-        return rows[max(len(rows) - (self.added(t) - since), 0) :]
-
-    def values(self, t: int, shares: Vector) -> Vector:
+    def values(self, shares: Vector) -> Vector:
         """What each cut allows for these shares of each site's states."""
-        return self._rows[self.twins[t]] @ np.append(1.0, shares)
+        return self.rows() @ np.append(1.0, shares)
+
+    def bounds(self, indicators: Vector, since: int = 0) -> Vector:
+        """The least that any cut allows, for each row of flattened indicators."""
+        rows, least = self.rows(since), np.full(len(indicators), np.inf)
+        for first in range(0, len(rows), size := max(1, 2_000_000 // max(len(indicators), 1))):
+            some = rows[first : first + size]
+            np.minimum(least, (some[:, 1:] @ indicators.T + some[:, :1]).min(axis=0), out=least)
+        return least
 
 
-@dataclass(frozen=True)
-class Proposal:
-    """A master's best plan, or mixture of plans, under the cuts. Arrays are by period, site and state."""
+def envelope(cuts: Sequence[Cut], states: Mask) -> Cut:
+    """One cut above all of these, which equals their largest at the given states.
 
-    bound: float
-    shares: Vector
-    bounds_if: Vector  # the bound on the plans that take each state
-
-
-class Master(Protocol):
-    def solve(self, permitted: Mask) -> Proposal | None:
-        """None if the permitted states make no plan."""
+    Each cut's slack at those states is shared among the sites, so that the largest can be taken site by site.
+    """
+    tables, constants = np.array([cut.table for cut in cuts]), np.array([cut.constant for cut in cuts])
+    here = tables[:, np.arange(len(states)), states.argmax(axis=1)]
+    values = constants + here.sum(axis=1)
+    slack = (values.max() - values) / max(len(states), 1)
+    rounding = 4 * EPSILON * (abs(constants) + abs(here).sum(axis=1)).max()
+    return Cut(values.max() + rounding, (tables - here[..., None] - slack[:, None, None]).max(axis=0))

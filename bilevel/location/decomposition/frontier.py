@@ -1,59 +1,90 @@
-"""The open nodes of the search over plans, in bounded memory."""
+"""All of one period's layouts that may still be part of the best plan: in boxes, in reserve, or on the shortlist.
 
-import heapq
-import itertools
+Only the shortlist, the best at Lagrangian prices, goes into the dynamic programme. The wildcard stands for the rest.
+"""
+
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from reformulations.algebra import Mask, Vector
+from bilevel.location.decomposition.boxes import Box, Boxes
+from bilevel.location.decomposition.cuts import CutPool
+from bilevel.location.decomposition.stages import Stages
+from reformulations.algebra import Indices, Vector
 
-_MOST_QUEUED = 100_000
-
-
-class Node:
-    """A set of plans with the master's proposal for it, stored small."""
-
-    __slots__ = ("_permitted", "_shape", "_shares", "_used", "bound", "version")
-
-    def __init__(self, bound: float, permitted: Mask, shares: Vector, version: int) -> None:
-        self.bound, self.version = bound, version  # the version of the cut pools that the proposal saw
-        self._shape, self._permitted = permitted.shape, np.packbits(permitted)
-        self._used = np.flatnonzero(shares > 1e-9).astype(np.int32)
-        self._shares = shares.flat[self._used]
-
-    @property
-    def permitted(self) -> Mask:
-        return np.unpackbits(self._permitted, count=math.prod(self._shape)).reshape(self._shape) > 0
-
-    @property
-    def shares(self) -> Vector:
-        shares = np.zeros(self._shape)
-        shares.flat[self._used] = self._shares
-        return shares
+_FIRST_SHORTLIST = 64
 
 
 class Frontier:
-    """Gives the best bound first. During a dive, or while the queue is full, it gives the newest node first."""
-
-    def __init__(self) -> None:
-        self._queue: list[tuple[float, int, Node]] = []
-        self._stack: list[Node] = []
-        self._numbers = itertools.count()
-        self.is_diving = False
+    def __init__(self, stages: Stages, t: int, pool: CutPool, prices: Vector, boxes: Boxes) -> None:
+        self._stages, self._t, self._pool, self._prices = stages, t, pool, prices
+        self.boxes = boxes
+        # The listed layouts, the shortlist first: their bounds, their prices, and how many cuts each has met.
+        self._layouts: Indices = np.zeros((0, stages.sites), dtype=np.int16)
+        self._uppers, self._priced, self._seen = np.zeros(0), np.zeros(0), np.zeros(0, dtype=int)
+        self._length, self._reserve_bound = _FIRST_SHORTLIST, -math.inf
 
     @property
-    def bound(self) -> float:
-        return max([-self._queue[0][0] if self._queue else -math.inf, *(node.bound for node in self._stack)])
+    def shortlist(self) -> Indices:
+        return self._layouts[: self._length]
 
-    def add(self, nodes: Sequence[Node]) -> None:
-        self._stack += sorted(nodes, key=lambda node: node.bound)
-        self.is_diving &= bool(nodes)
-        if not self.is_diving and len(self._queue) < _MOST_QUEUED:
-            while self._stack:
-                node = self._stack.pop()
-                heapq.heappush(self._queue, (-node.bound, next(self._numbers), node))
+    @property
+    def uppers(self) -> Vector:
+        """On the shortlist's profits. Whoever proves a lower one writes it here."""
+        return self._uppers[: self._length]
 
-    def take(self) -> Node:
-        return self._stack.pop() if self._stack else heapq.heappop(self._queue)[2]
+    @property
+    def wildcard(self) -> float:
+        """The most that any other layout's discounted profit and prices add up to."""
+        return max(self.boxes.bound, self._reserve_bound)
+
+    def refresh(self) -> None:
+        """Choose the shortlist. New cuts are applied only to layouts that would otherwise be on it, or nearly."""
+        self._list(self.boxes.take_found())
+        while (self._seen[top := _largest(self._values, self._length + 1)] < self._pool.added).any():
+            stale = _largest(self._values, 2 * len(top) + int((self._seen == 0).sum()))
+            stale = stale[self._seen[stale] < self._pool.added]
+            bounds = self._pool.bounds(self._stages.indicators(self._layouts[stale]), int(self._seen[stale].min()))
+            self._uppers[stale], self._seen[stale] = np.minimum(self._uppers[stale], bounds), self._pool.added
+        is_top = np.zeros(len(self._uppers), dtype=bool)
+        is_top[top] = True
+        self._keep(np.r_[top[np.argsort(-self._values[top], kind="stable")], np.flatnonzero(~is_top)])
+        self._reserve_bound = float(self._values[self._length :].max(initial=-math.inf))
+
+    def open_wildcard(self, floor: float, most: int) -> list[Box]:
+        """Work on what the wildcard stands for, down to a floor. Returns the boxes that want a cut."""
+        if self._reserve_bound >= self.boxes.bound:
+            self._length += self._length // 2
+            return []
+        floor = min(max(floor, self._reserve_bound), np.nextafter(self.boxes.bound, -math.inf))
+        return self.boxes.take_for_cuts(floor, most)
+
+    def prune(self, through: Vector, wildcard: float, threshold: float) -> float:
+        """Drop the listed layouts that no path above the threshold passes. Returns the best path among those."""
+        bounds = self._values + (through[-1] - wildcard if through[-1] > -math.inf else -math.inf)
+        bounds[: len(through) - 1] = through[:-1]
+        is_hopeless = bounds <= threshold
+        self._keep(np.flatnonzero(~is_hopeless))
+        return float(bounds[is_hopeless].max(initial=-math.inf))
+
+    def _list(self, found: Sequence[Indices]) -> None:
+        if found:
+            layouts = np.vstack(found)
+            layouts = layouts[self._stages.are_allowed(self._t, layouts)]
+            self._layouts = np.vstack([self._layouts, layouts])
+            self._priced = np.r_[self._priced, self._stages.total(self._prices, layouts)]
+            self._uppers = np.r_[self._uppers, np.full(len(layouts), np.inf)]
+            self._seen = np.r_[self._seen, np.zeros(len(layouts), dtype=int)]
+
+    def _keep(self, rows: Indices) -> None:
+        self._layouts, self._uppers = self._layouts[rows], self._uppers[rows]
+        self._priced, self._seen = self._priced[rows], self._seen[rows]
+
+    @property
+    def _values(self) -> Vector:
+        return self._stages.discounts[self._t] * self._uppers + self._priced
+
+
+def _largest(values: Vector, count: int) -> Indices:
+    return np.arange(len(values)) if len(values) <= count else np.argpartition(-values, count - 1)[:count]

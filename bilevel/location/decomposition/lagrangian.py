@@ -26,10 +26,12 @@ class DualBound:
 
 
 class Lagrangian:
-    def __init__(self, subproblem: Subproblem) -> None:
+    def __init__(self, subproblem: Subproblem, weight: float) -> None:
+        self._weight = weight
         self._subproblem, period, crowding = subproblem, subproblem.period, subproblem.crowding
         rivals, group = period.rivals, crowding.share_group
         self._spread, self._own_spread = crowding.shares.T.tocsr(), crowding.own[period.markets :].T.tocsr()
+        self._own_rounding = 8 * EPSILON * abs(period.intercept)[period.leader.route_market]
         self._on_lane = group >= period.markets
         self._firms = int(crowding.firms[: period.markets].max(initial=0))
         # Each route's place in a table by market and follower.
@@ -41,7 +43,7 @@ class Lagrangian:
 
     def bound(self, point: Point, penalties: Sides) -> DualBound:
         """`penalties` are charged on each unit of the sides that a branch holds at zero."""
-        problem, crowding, weight = self._subproblem, self._subproblem.crowding, self._subproblem.weight
+        problem, crowding, weight = self._subproblem, self._subproblem.crowding, self._weight
         period, before, group = problem.period, problem.before, crowding.share_group
         rivals, markets = period.rivals, period.markets
         # Any more, and the Lagrangian would fall without end in w.
@@ -84,12 +86,12 @@ class Lagrangian:
         every = np.concatenate(terms)
         moved = abs(duals) + weight * abs(point.shipments)
         rounding = 4 * EPSILON * (abs(every).sum() + moved @ problem.margin_sizes)
-        margins = problem.own_margins - self._own_spread @ taxes[markets:]
+        margins = problem.own_margins + self._own_rounding - self._own_spread @ taxes[markets:]
         return DualBound(float(rounding - every.sum()), revenue, margins)
 
     def _plants(self, point: Point, penalties: Sides, duals: Vector) -> tuple[Vector, list[Vector]]:
         """The duals π that suit the point, and the least that the terms in Δq and Δμ can be. `duals` sums σ."""
-        problem, weight = self._subproblem, self._subproblem.weight
+        problem, weight = self._subproblem, self._weight
         before, curvature = problem.before, problem.period.rivals.plant_quadratic
         on_spare = weight * before.rents + penalties.spare
         free = curvature * (duals + 2 * weight * point.outputs) - on_spare

@@ -38,8 +38,8 @@ class Columns(Generic[Block]):
 
 
 class Program:
-    def __init__(self, problem: Subproblem) -> None:
-        self._problem, period, crowding, weight = problem, problem.period, problem.crowding, problem.weight
+    def __init__(self, problem: Subproblem, weight: float) -> None:
+        self._problem, period, crowding = problem, problem.period, problem.crowding
         rivals, leader, before, group = period.rivals, period.leader, problem.before, crowding.share_group
         units, money = self._units()
         pick: Columns[Matrix] = Columns(*blocks(*map(len, units.listed())))

@@ -12,7 +12,8 @@ import numpy as np
 
 from bilevel.backends.active_set import ActiveSet
 from bilevel.backends.qp import QP, Box, InteriorPoint, Iterate
-from bilevel.location.decomposition.benders import Offers
+from bilevel.location.decomposition.offers import Offers
+from bilevel.location.decomposition.tune import P
 from bilevel.location.decomposition.lagrangian import DualBound, Lagrangian
 from bilevel.location.decomposition.program import Program
 from bilevel.location.decomposition.subproblem import Opening, Point, Subproblem
@@ -27,6 +28,7 @@ _NEAR, _NEAR_BEFORE_ENTRY = 0.05, 0.25
 _FEW_ROUTES = 150
 _PRICING_ROUNDS = 6
 _CACHED = 8
+_CANDIDATES = 8
 _ESCALATION = 100.0  # of a penalty, each time that its side is branched on again
 _MOST_ESCALATIONS = 2
 _RESOLVED = 1e-15  # A complementarity gap below this, in the QP's units, is rounding error.
@@ -37,8 +39,17 @@ class Start:
     """A solution on its working set, in the QP's units, with the set that suits a nearby QP."""
 
     columns: Mask
-    iterate: Iterate
     nearby: Mask
+    iterate: Iterate | None
+
+    def without_point(self) -> "Start":
+        return Start(self.columns, self.nearby, None)
+
+
+@dataclass(frozen=True)
+class Violation:
+    product: float
+    sides: tuple[int, ...]  # to branch on: one of them is zero at every true point
 
 
 @dataclass(frozen=True)
@@ -47,8 +58,9 @@ class Relaxed:
     dual: DualBound
     point: Point
     rivals: Reaction  # not quite an equilibrium, unless there are no violations
-    violations: Vector  # by pair
-    split: tuple[int, ...]  # The sides to branch on, one of which is zero at every true point; none if all is well.
+    sales: Vector
+    violation: float  # the complementarity gap
+    violations: tuple[Violation, ...]  # the largest few; none if all is well
     start: Start
 
 
@@ -63,9 +75,16 @@ class _Restricted:
         box = Box(whole.box.lower[kept], whole.box.upper[kept], right_side, right_side)
         self._qp = QP(replace(whole.objective, linear=box.lower, hessian=hessian), whole.matrix[self.rows][:, kept], box)
 
+        self._solvers: dict[tuple[float, bytes], InteriorPoint] = {}
+
     def qp(self, costs: Vector, upper: Vector) -> QP:
         objective = replace(self._qp.objective, linear=costs[self.columns])
         return QP(objective, self._qp.matrix, replace(self._qp.box, upper=upper[self.columns]))
+
+    def interior_point(self, qp: QP, tolerance: float) -> Iterate:
+        if (key := (tolerance, np.isfinite(qp.box.upper).tobytes())) not in self._solvers:
+            self._solvers[key] = InteriorPoint(qp, tolerance, is_scaled=True)
+        return self._solvers[key].solve(qp)
 
     @cached_property
     def active_set(self) -> ActiveSet:
@@ -73,40 +92,45 @@ class _Restricted:
 
 
 class Relaxation:
-    def __init__(self, problem: Subproblem) -> None:
-        self.problem, self._program, self._lagrangian = problem, Program(problem), Lagrangian(problem)
+    def __init__(self, problem: Subproblem, weight: float) -> None:
+        weight = weight or 1.0  # Zero is concave only without rivals, where it multiplies nothing.
+        self.problem, self._program, self._lagrangian = problem, Program(problem, weight), Lagrangian(problem, weight)
+        rivals = problem.period.rivals
+        # With constant costs the QP is as degenerate as an LP, and on any but a small one Newton's method cycles.
+        self._suits_newton = rivals.routes <= _FEW_ROUTES or (rivals.route_quadratic > 0).mean() > 0.5
         self._transposed = self._program.qp.matrix.T.tocsr()
         self._restrictions: OrderedDict[bytes, _Restricted] = OrderedDict()
         self._margin = float(np.maximum(problem.own_margins, 0).max(initial=0))
 
-    def solve(self, opening: Opening, zeros: Indices, start: Start | None, precise: bool = False) -> Relaxed:
-        """With the sides `zeros` penalised. Unless it is `precise`, it stops once errors are small beside its gap."""
+    def solve(self, opening: Opening, zeros: Indices, start: Start | None, is_rough: bool = False) -> Relaxed:
+        """With the sides `zeros` penalised. Errors end small beside the complementarity gap, unless it `is_rough`."""
         problem, program = self.problem, self._program
         times = np.bincount(zeros, minlength=2 * problem.pairs)
         penalties = problem.sides(self._penalties(opening) * np.where(times > 0, _ESCALATION ** (times - 1.0), 0.0))
         costs, upper, usable = program.costs(penalties), program.upper(opening), problem.usable(opening)
         columns = self._working_set(start, usable, is_branch=bool(len(zeros)))
-        whole = self._expanded(start.columns, start.iterate) if start else None
+        whole = self._expanded(start.columns, start.iterate) if start and start.iterate else None
         for _ in range(_PRICING_ROUNDS):
             restricted = self._restricted(columns, opening)
             qp, solved_on = restricted.qp(costs, upper), columns
             iterate = None
-            if whole is not None and (len(zeros) or precise):
+            if whole is not None and self._suits_newton and not is_rough:
                 near = Iterate(whole.x[restricted.columns], whole.y[restricted.rows], converged=False)
                 iterate = restricted.active_set.finish(qp, near, _WARM_STEPS)
             is_exact = iterate is not None and iterate.converged
             if iterate is None or not is_exact:
-                iterate = InteriorPoint(qp, 1e-8).solve(qp)  # A new one, so that no answer depends on earlier tasks.
+                iterate = restricted.interior_point(qp, P.get('rt',1e-4) if is_rough else 1e-8)
             whole = self._expanded(columns, iterate)
             gap = self._violations(whole).sum() / program.scaling.objective
-            if not is_exact and (precise or gap < 1e-4 or not iterate.converged):
+            if not is_exact and ((gap < 1e-4 and not is_rough) or not iterate.converged):
                 fine = restricted.active_set.finish(qp, iterate, _FINISHING_STEPS)
                 iterate = fine if fine.converged else iterate
                 whole = self._expanded(columns, iterate)
             prices = self._reduced_costs(whole, costs, usable)
-            if (np.minimum(prices[~columns], 0) ** 2).sum() <= _RESOLVED**2 + 0.01 * gap * (not precise):
+            if (np.minimum(prices[~columns], 0) ** 2).sum() <= _RESOLVED**2 + P.get('price',0.01) * (gap + is_rough * P.get('rough',0.1)):
                 break
-            columns = columns | self._close_to_entering(prices, _NEAR)
+            columns = columns | self._close_to_entering(prices, P['near'])
+            columns[program.at.own] &= usable
 
         point, violations = program.point(whole), self._violations(whole)
         dual = self._lagrangian.bound(point, penalties)
@@ -115,9 +139,9 @@ class Relaxation:
         before = problem.before
         reduced_costs = whole.x[program.at.reduced_costs] * program.units.reduced_costs
         rivals = Reaction(before.shipments + point.shipments, reduced_costs, before.rents + point.rents)
-        nearby = self._close_to_entering(prices, _NEAR)
-        split = self._split(violations, times)
-        return Relaxed(bound, dual, point, rivals, violations, split, Start(solved_on, iterate, nearby))
+        found = Start(solved_on, self._close_to_entering(prices, P['nearf']), iterate if self._suits_newton else None)
+        largest = self._largest(violations, times)
+        return Relaxed(bound, dual, point, rivals, sales, float(violations.sum()), largest, found)
 
     def _penalties(self, opening: Opening) -> Vector:
         """By side. A rival's cost moves no price by more than itself, and its shipment no market's sales by more."""
@@ -126,15 +150,16 @@ class Relaxation:
         quantities = np.r_[units.shipments, units.outputs]
         return 2 * np.r_[np.maximum(self._margin, money / quantities), np.maximum(most, quantities)]
 
-    def _split(self, violations: Vector, times: Indices) -> tuple[int, ...]:
-        """The most violated pair. If one of its sides is penalised already, that side again."""
+    def _largest(self, violations: Vector, times: Indices) -> tuple[Violation, ...]:
+        """If one of a pair's sides is penalised already, it is branched on again, with that side alone."""
         left, right = times.reshape(2, -1)
         violations = violations * (np.maximum(left, right) <= _MOST_ESCALATIONS)
-        if violations.max(initial=0) <= _RESOLVED * self._program.scaling.objective:
-            return ()
-        pair = int(violations.argmax())
-        sides = (pair, pair + self.problem.pairs)
-        return tuple(side for side in sides if times[side]) or sides
+        largest = []
+        for pair in np.argsort(-violations, kind="stable")[:_CANDIDATES].tolist():
+            if violations[pair] > _RESOLVED * self._program.scaling.objective:
+                sides = (pair, pair + self.problem.pairs)
+                largest.append(Violation(float(violations[pair]), tuple(s for s in sides if times[s]) or sides))
+        return tuple(largest)
 
     def _violations(self, whole: Iterate) -> Vector:
         before, at, x = self.problem.before, self._program.at, whole.x * self._program.scaling.columns

@@ -3,11 +3,9 @@
 import math
 from contextlib import closing
 
-from bilevel.location.decomposition.cuts import CutPools
 from bilevel.location.decomposition.search import PlanSearch
-from bilevel.location.decomposition.tasks import PeriodSolver
+from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
-from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Outcome
 from bilevel.monitor import Monitor
 from bilevel.options import Options
@@ -15,20 +13,19 @@ from bilevel.result import Statistics
 
 
 def solve_by_decomposition(horizon: Horizon, weight: float, options: Options, monitor: Monitor) -> Outcome:
-    started, pools = monitor.seconds, CutPools(horizon)
-    solvers = {t: PeriodSolver(horizon.periods[t], horizon.rules.capacity[t], weight) for t in pools.twins}
-    with closing(Workers(solvers, options.cores)) as workers:
-        valuation = Valuation(horizon, pools, workers)
-        search = PlanSearch(horizon, pools, valuation, options.gap, monitor)
+    started, stages = monitor.seconds, Stages(horizon)
+    valuation = Valuation(horizon, stages, weight, options.cores, monitor)
+    search = PlanSearch(horizon, stages, valuation, options.gap, monitor)
+    with closing(valuation.workers):
         bound = search.run()
     statistics: Statistics = {
         "weight": weight,
         "root_bound": search.root_bound * horizon.money_unit if math.isfinite(search.root_bound) else None,
         "nodes": search.nodes,
-        "qps": workers.done,
-        "relaxed_periods": valuation.relaxed_periods,
-        "branched_periods": valuation.branched_periods,
+        "qps": valuation.workers.done,
+        "relaxed_periods": sum(tree.nodes > 0 for tree in valuation.trees.values()),
+        "branched_periods": sum(tree.nodes > 1 for tree in valuation.trees.values()),
         "build_seconds": started,
         "solve_seconds": monitor.seconds - started,
     }
-    return Outcome("decomposition", "highs", valuation.solution(), bound, statistics=statistics)
+    return Outcome("decomposition", "highs", valuation.incumbent, bound, statistics=statistics)

@@ -54,9 +54,8 @@ class Point:
 
 
 class Subproblem:
-    def __init__(self, period: Period, weight: float) -> None:
+    def __init__(self, period: Period) -> None:
         self.period, self.crowding = period, crowding_of(period)
-        self.weight = weight if len(self.crowding.share_group) else 1.0  # Without rivals it multiplies nothing.
         self.equilibrium = Equilibrium(period)
         rivals, leader, before = period.rivals, period.leader, self.equilibrium.before_entry
         self.pairs = rivals.routes + rivals.plants

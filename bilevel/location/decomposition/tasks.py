@@ -1,18 +1,21 @@
 """The QP work of the decomposition. An answer depends on its task alone, so it is the same in any process."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import TypeAlias
 
 import numpy as np
 
-from bilevel.location.decomposition.benders import Offers
+from bilevel.location.decomposition.benders import fractional_cuts
+from bilevel.location.decomposition.offers import Offers
 from bilevel.location.decomposition.cuts import Cut
-from bilevel.location.decomposition.relaxation import Relaxation, Relaxed, Start
+from bilevel.location.decomposition.relaxation import Relaxation, Relaxed, Start, Violation
 from bilevel.location.decomposition.subproblem import Opening, Subproblem
 from bilevel.location.market.game import Reaction
 from bilevel.location.market.period import Period
 from reformulations.algebra import Vector
+from bilevel.location.decomposition.tune import P
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,10 @@ class Task:
     zeros: tuple[int, ...] = ()
     start: Start | None = None
     wants_cut: bool = True
-    point: Literal["none", "quick", "polished"] = "none"  # how hard to look for a true point
+    wants_sale: bool = False
     to_beat: float = -np.inf
+    shares: Vector | None = None  # by site and state, if only cuts at this fractional layout are wanted
+    is_mild: bool = False  # λ halfway from 1 to the strongest, which leaves curvature for the perspective
 
 
 @dataclass(frozen=True)
@@ -38,54 +43,72 @@ class Sale:
 @dataclass(frozen=True)
 class Report:
     bound: float
-    split: tuple[int, ...]
+    violation: float  # the complementarity gap
+    violations: tuple[Violation, ...]
     start: Start
-    cut: Cut | None
-    sale: Sale | None
+    cuts: tuple[Cut, ...] = ()
+    sale: Sale | None = None
+    mild_advantage: float = 0.0  # about how much lower a mild cut is here than a strongest one
+
+
+Job: TypeAlias = tuple[Task, Callable[[Report], None]]  # with what to do with its report
 
 
 class PeriodSolver:
     def __init__(self, period: Period, capacity_by_state: Vector, weight: float) -> None:
-        self._period, self._capacity_by_state, self._weight = period, capacity_by_state, weight
+        self._period, self._capacity_by_state = period, capacity_by_state
+        self._weight, self._mild_weight = weight, min(weight, 1 + (weight - 1) * P.get('half',0.5))
 
     @cached_property
-    def _relaxation(self) -> Relaxation:
-        return Relaxation(Subproblem(self._period, self._weight))
+    def _problem(self) -> Subproblem:
+        return Subproblem(self._period)
+
+    @cached_property
+    def _strongest(self) -> Relaxation:
+        return Relaxation(self._problem, self._weight)
+
+    @cached_property
+    def _mild(self) -> Relaxation:
+        return Relaxation(self._problem, self._mild_weight)
 
     def __call__(self, task: Task) -> Report:
-        problem, period = self._relaxation.problem, self._period
-        relaxed = self._relaxation.solve(task.opening, np.array(task.zeros, dtype=int), task.start)
-        cut = None
-        if task.wants_cut:
-            sales = period.sales(period.leader, np.maximum(relaxed.point.own, 0))
-            known = self._capacity_by_state == task.opening.capacities[:, None]
-            offers = Offers(problem, relaxed.dual, sales, problem.own_limits > 0)
-            cut = offers.cut(self._capacity_by_state, known, relaxed.point.site_duals)
+        problem, relaxation = self._problem, self._mild if task.is_mild else self._strongest
+        relaxed = relaxation.solve(task.opening, np.array(task.zeros, dtype=int), task.start, is_rough=task.shares is not None)
+        if task.shares is not None:
+            cuts, value = fractional_cuts(problem, relaxed, self._capacity_by_state, task.shares)
+            forgone = (self._weight - self._mild_weight) * relaxed.violation
+            advantage = relaxed.bound - value - P['mild'] * forgone
+            return Report(value, relaxed.violation, (), relaxed.start.without_point(), cuts, mild_advantage=advantage)
+        cuts = (self._cut(task, relaxed),) if task.wants_cut else ()
         if not problem.usable(task.opening).any():
-            return Report(0.0, (), relaxed.start, cut, self._idle)
-        is_nearly_true = relaxed.violations.sum() < 1e-6 * abs(relaxed.bound) or not relaxed.split
-        sale = None
-        if relaxed.bound > task.to_beat and (task.point != "none" or (task.zeros and is_nearly_true)):
-            sale = self._best_sale(task, relaxed)
-        return Report(relaxed.bound, relaxed.split, relaxed.start, cut, sale)
+            return Report(0.0, 0.0, (), relaxed.start, cuts, self._idle)
+        is_nearly_true = relaxed.violation < 1e-6 * abs(relaxed.bound) or not relaxed.violations
+        wants_sale = relaxed.bound > task.to_beat and (task.wants_sale or (bool(task.zeros) and is_nearly_true))
+        sale = self._best_sale(task, relaxed) if wants_sale else None
+        return Report(relaxed.bound, relaxed.violation, relaxed.violations, relaxed.start, cuts, sale)
+
+    def _cut(self, task: Task, relaxed: Relaxed) -> Cut:
+        offers = Offers(self._problem, relaxed.dual, relaxed.sales, self._problem.own_limits > 0)
+        known = self._capacity_by_state == task.opening.capacities[:, None]
+        return offers.cut(self._capacity_by_state, known, relaxed.point.site_duals)
 
     @cached_property
     def _idle(self) -> Sale | None:
-        before = self._relaxation.problem.equilibrium.before_entry
+        before = self._problem.equilibrium.before_entry
         return Sale(0.0, np.zeros(self._period.leader.routes), before.shipments) if before.is_equilibrium else None
 
     def _best_sale(self, task: Task, relaxed: Relaxed) -> Sale | None:
-        """Let the followers react to the relaxation's shipments; to polish, do the best that keeps their pattern."""
+        """Let the followers react to the relaxation's shipments, and then do the best that keeps their pattern."""
         sale, reaction = self._sale(task, relaxed)
         sales = [self._idle, sale]
-        if task.point == "polished" and sale and relaxed.bound > sale.profit + 1e-12 * abs(sale.profit):
+        if sale and relaxed.bound > sale.profit + 1e-12 * abs(sale.profit):
             left_is_zero = np.r_[reaction.shipments <= 0, reaction.rents > 0]
             zeros = np.arange(len(left_is_zero)) + len(left_is_zero) * ~left_is_zero
-            sales.append(self._sale(task, self._relaxation.solve(task.opening, zeros, relaxed.start, precise=True))[0])
+            sales.append(self._sale(task, self._strongest.solve(task.opening, zeros, relaxed.start), reaction)[0])
         return max(filter(None, sales), key=lambda each: each.profit, default=None)
 
-    def _sale(self, task: Task, relaxed: Relaxed) -> tuple[Sale | None, Reaction]:
+    def _sale(self, task: Task, relaxed: Relaxed, near: Reaction | None = None) -> tuple[Sale | None, Reaction]:
         own = self._period.leader.within(task.opening.capacities, relaxed.point.own)
-        reaction = self._relaxation.problem.equilibrium.at(own, near=relaxed.rivals)
+        reaction = self._problem.equilibrium.at(own, near=near or relaxed.rivals)
         sale = Sale(self._period.profit(own, reaction.shipments), own, reaction.shipments)
         return sale if reaction.is_equilibrium else None, reaction

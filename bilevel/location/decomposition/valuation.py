@@ -1,114 +1,110 @@
-"""What is known of each period's profit at the capacities seen so far, and the work that improves it."""
+"""What is known of each period's profit at the layouts seen so far, the work that improves it, and the incumbent."""
 
 import math
-from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from bilevel.location.data.consistency import MOST_PERIODS
-from bilevel.location.decomposition.cuts import CutPools
+from bilevel.location.decomposition.cuts import Cut, CutPool
+from bilevel.location.decomposition.paths import best_paths
 from bilevel.location.decomposition.period_tree import PeriodTree
+from bilevel.location.decomposition.pseudocosts import PseudoCosts
+from bilevel.location.decomposition.relaxation import Start
+from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.subproblem import Opening
-from bilevel.location.decomposition.tasks import Task
+from bilevel.location.decomposition.tasks import Job, PeriodSolver, Report, Task
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Solution
-from bilevel.location.plans.rules import Plan
-from bilevel.location.settlement import settle
+from bilevel.location.market.period import Period
 from bilevel.monitor import Monitor
-from reformulations.algebra import Vector
+from reformulations.algebra import Indices, Vector
 
-_MOST_TREES = 2 * MOST_PERIODS  # A plan must never push its own trees out.
-_LARGEST_BATCH = 16
+from bilevel.location.decomposition.tune import P
 
 
 class Valuation:
-    """Values plans period by period, feeds the cut pools, and keeps the best `plan` with its true `value`."""
+    def __init__(self, horizon: Horizon, stages: Stages, weight: float, cores: int, monitor: Monitor) -> None:
+        self._horizon, self._stages, self._monitor = horizon, stages, monitor
+        firsts: dict[tuple[Period, bytes], int] = {}
+        keys = zip(horizon.periods, map(np.ndarray.tobytes, stages.capacity), strict=True)
+        # For each period the first one with the same data. Twins share their cuts and their trees.
+        self.twins = [firsts.setdefault(key, t) for t, key in enumerate(keys)]
+        pools = {t: CutPool(_monopoly_cut(horizon.periods[t], stages.capacity[t])) for t in firsts.values()}
+        self.pools = [pools[twin] for twin in self.twins]
+        self.workers = Workers({t: PeriodSolver(horizon.periods[t], stages.capacity[t], weight) for t in pools}, cores)
+        self._starts: dict[int, Start] = {}
+        self._costs = PseudoCosts()
+        self.trees: dict[tuple[int, bytes], PeriodTree] = {}
+        self.seen: list[dict[bytes, PeriodTree]] = [{} for _ in self.twins]  # by period and layout
+        self._screened: set[PeriodTree] = set()
+        self.is_mild = True
+        self._has_new_sale = False
+        self.incumbent: Solution | None = None
+        self.value = -math.inf
 
-    def __init__(self, horizon: Horizon, pools: CutPools, workers: Workers) -> None:
-        self._horizon, self._pools, self._workers = horizon, pools, workers
-        self._trees: OrderedDict[tuple[int, bytes], PeriodTree] = OrderedDict()
-        self.relaxed_periods = self.branched_periods = 0
-        self.plan = horizon.rules.first_plan()
-        self._solution: Solution | None = None
-        self.scale = 0.0
-        self.value = -math.inf if self.plan is None else -horizon.fixed_cost(self.plan)
+    def tree(self, t: int, layout: Indices) -> PeriodTree:
+        if (key := layout.astype(np.int16).tobytes()) not in self.seen[t]:
+            by_state, twin = self._stages.capacity[t], self.twins[t]
+            capacities = by_state[np.arange(len(layout)), layout]
+            tree = PeriodTree(twin, capacities, by_state == capacities[:, None], self.pools[t], self._costs)
+            self.seen[t][key] = self.trees.setdefault((twin, capacities.tobytes()), tree)
+            self._has_new_sale |= self.seen[t][key].sale is not None
+        return self.seen[t][key]
 
-    def solution(self) -> Solution | None:
-        if self._solution or self.plan is None:
-            return self._solution
-        return settle(self._horizon, self.plan, [np.zeros(period.leader.routes) for period in self._horizon.periods])
+    def start(self, t: int) -> Start | None:
+        return self._starts.get(self.twins[t])
 
-    def cut_at(self, shares: Vector, depth: int, monitor: Monitor) -> float | None:
-        """Add cuts for a mixture of plans. Returns its value under the cuts, or None if time ran out."""
-        rules, tasks = self._horizon.rules, {}
-        for twin, mixture, capacity in zip(self._pools.twins, shares, rules.capacity, strict=True):
-            openness = (mixture * (capacity > 0)).sum(axis=1).round(9)
-            openness[openness < 1e-4] = 0.0
-            capacities = (mixture * capacity).sum(axis=1) * (openness > 0)
-            tasks[twin, capacities.tobytes()] = Task(twin, Opening(openness, capacities))
-        reports = self._workers.run_in_turns(list(tasks.values()), lambda: monitor.should_stop)
-        if len(reports) < len(tasks):
-            return None
-        for task, report in zip(tasks.values(), reports, strict=True):
-            assert report.cut
-            self._pools.add(task.period, report.cut)
-        profits = np.array([self._pools.values(t, mixture).min() for t, mixture in enumerate(shares)])
-        return float(self._horizon.discounts @ (profits - (shares * rules.fixed_cost).sum(axis=(1, 2))))
+    def examine(self, t: int, layout: Indices) -> list[Job]:
+        """For a layout that is new: first mild cuts, which also tell much about its neighbours, and then its root."""
+        tree = self.tree(t, layout)
+        if self.is_mild and P.get('screen',1) and not tree.nodes and tree not in self._screened:
+            self._screened.add(tree)
+            return [self.cut(t, np.eye(self._stages.states)[layout], is_mild=True)]
+        return tree.root_jobs(self.start(t))
 
-    def upper(self, plan: Plan) -> float:
-        """A bound on the plan's value. Periods whose capacities are new are relaxed first."""
-        uppers = [tree.upper for tree in self._trees_of(plan)]
-        return float(self._horizon.discounts @ uppers) - self._horizon.fixed_cost(plan)
+    def cut(self, t: int, shares: Vector, is_mild: bool, then: Callable[[Report], None] = lambda _: None) -> Job:
+        """The job that adds cuts at a fractional layout."""
+        capacity, twin = self._stages.capacity[t], self.twins[t]
+        openness = (shares * (capacity > 0)).sum(axis=1).round(9)
+        openness[openness < 1e-3] = 0.0
+        opening = Opening(openness, (shares * capacity).sum(axis=1) * (openness > 0))
 
-    def refine(self, plan: Plan, target: float, polish: bool) -> bool:
-        """One batch of branching, in the periods with the widest gaps; False if none can advance.
+        def record(report: Report) -> None:
+            for cut in report.cuts:
+                self.pools[t].add(cut)
+            then(report)
 
-        No leaf is split that is already low enough for the plan's bound to reach the target. `polish` spends
-        more on a good true value.
-        """
-        excess, trees = self.upper(plan) - target, self._trees_of(plan)
-        weights: dict[PeriodTree, float] = {}
-        for tree, discount in zip(trees, self._horizon.discounts, strict=True):
-            if tree.can_advance:
-                weights[tree] = weights.get(tree, 0.0) + discount
-        gaps = {tree: weight * (tree.upper - tree.lower) for tree, weight in weights.items()}
-        widest = [tree for tree, gap in gaps.items() if gap >= 0.25 * max(gaps.values())]
-        work = []
-        for tree in widest:
-            self.branched_periods += tree.nodes == 1
-            count = 1 + min(tree.nodes // 12, _LARGEST_BATCH // len(widest))
-            work += [(tree, task) for task in tree.next_tasks(count, tree.upper - excess / weights[tree], polish)]
-        self._advance(work)
-        self._offer(plan, trees)
-        return bool(work)
+        return Task(twin, opening, start=self._starts.get(twin), shares=shares, is_mild=is_mild), record
 
-    def _trees_of(self, plan: Plan) -> list[PeriodTree]:
-        rules, trees, new = self._horizon.rules, [], []
-        for twin, capacities, by_state in zip(self._pools.twins, rules.capacities(plan), rules.capacity, strict=True):
-            key = twin, capacities.tobytes()
-            if key not in self._trees:
-                self._trees[key] = PeriodTree(twin, capacities, by_state == capacities[:, None])
-                new.append(self._trees[key])
-            self._trees.move_to_end(key)
-            trees.append(self._trees[key])
-        while len(self._trees) > _MOST_TREES:
-            self._trees.popitem(last=False)
-        self.relaxed_periods += len(new)
-        self._advance([(tree, tree.root) for tree in new])
-        self._offer(plan, trees)
-        return trees
+    def run(self, jobs: Sequence[Job]) -> bool:
+        """False if time ran out, after which the trees' bounds must not be read."""
+        reports = self.workers.run([task for task, _ in jobs], lambda: self._monitor.should_stop)
+        for (task, record), report in zip(jobs, reports, strict=True):
+            if report is not None:
+                record(report)
+                self._has_new_sale |= report.sale is not None
+                if not task.zeros:
+                    self._starts[task.period] = report.start.without_point()
+        if self._has_new_sale:
+            self._join_sales()
+        return None not in reports
 
-    def _advance(self, work: Sequence[tuple[PeriodTree, Task]]) -> None:
-        for (tree, task), report in zip(work, self._workers.run([task for _, task in work]), strict=True):
-            tree.record(task, report)
-        for tree in dict.fromkeys(tree for tree, _ in work):
-            for cut in tree.new_cuts():
-                self._pools.add(tree.root.period, cut)
+    def _join_sales(self) -> None:
+        """The best path through all layouts with a true profit."""
+        stages, self._has_new_sale = self._stages, False
+        known = [[(np.frombuffer(key, np.int16), tree.sale) for key, tree in seen.items() if tree.sale] for seen in self.seen]
+        if not all(known):
+            return
+        layouts = [np.array([layout for layout, _ in period]).reshape(len(period), stages.sites) for period in known]
+        profits = [d * np.array([sale.profit for _, sale in period]) for d, period in zip(stages.discounts, known, strict=True)]
+        if (paths := best_paths(stages, layouts, profits)).value > self.value:
+            chosen = [period[k] for period, k in zip(known, paths.best, strict=True)]
+            plan = stages.plan(np.array([layout for layout, _ in chosen]).reshape(stages.periods, stages.sites))
+            self.incumbent = Solution(plan, [sale.own for _, sale in chosen], [sale.rivals for _, sale in chosen])
+            self.value = paths.value
 
-    def _offer(self, plan: Plan, trees: Sequence[PeriodTree]) -> None:
-        value = float(self._horizon.discounts @ [tree.lower for tree in trees]) - self._horizon.fixed_cost(plan)
-        if value > self.value:
-            sales = [tree.sale for tree in trees if tree.sale]
-            self._solution = Solution(plan, [sale.own for sale in sales], [sale.rivals for sale in sales])
-            self.value, self.plan, self.scale = value, plan, self._horizon.scale(self._solution)
+
+def _monopoly_cut(period: Period, capacity: Vector) -> Cut:
+    """No site earns more than it would on each of its routes with no other seller anywhere."""
+    _, profits = period.monopoly(period.leader, period.leader.capacity)
+    return Cut(0.0, period.leader.output(profits)[:, None] * (1 + 1e-12) * (capacity > 0))

@@ -2,29 +2,42 @@
 
 Workers are plain child interpreters that read pickles from a pipe. Unlike those of `multiprocessing` they never
 import the user's script, and they end by themselves when the pipe closes. They start only once a solve has lasted
-a moment, and the main process does their share until they are ready, or if they die.
+a moment. They take tasks from the front of a batch and the main process from its back, so none waits for another,
+and the main process does whatever a worker that dies has left.
 """
 
 import os
 import pickle
 import subprocess
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from itertools import chain, pairwise
-from typing import Any
+from dataclasses import dataclass, field
 
 from bilevel.location.decomposition.tasks import PeriodSolver, Report, Task
 
-_WORTH_STARTING = 0.2  # seconds of QP work so far
+_WORTH_STARTING = 0.1  # seconds of QP work so far
 _MOST_WORKERS = 7
+# A worker has its next task at hand, since the thread that feeds it waits for the lock while the main process solves.
+_IN_FLIGHT = 2
 _SERVE = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); from {__name__} import serve; serve()"
 
 
+@dataclass
+class _Batch:
+    """Shared between threads, under `changed`."""
+
+    tasks: Sequence[Task] = ()
+    waiting: deque[int] = field(default_factory=deque)
+    reports: list[Report | None] = field(default_factory=list)
+    changed: threading.Condition = field(default_factory=threading.Condition)
+
+
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, batch: _Batch, greeting: bytes) -> None:
         # In a session of its own it does not get the terminal's Ctrl-C, which is the main process's to handle.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _SERVE],
@@ -33,31 +46,55 @@ class _Worker:
             stderr=subprocess.DEVNULL,
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self.is_ready = False
+        self._batch, self.is_ready, self._is_alive = batch, False, True
+        self.in_flight: deque[int] = deque()
+        self._threads = [threading.Thread(target=self._feed, args=(greeting,)), threading.Thread(target=self._collect)]
+        for thread in self._threads:
+            thread.start()
 
-    def send(self, message: bytes) -> None:
-        assert self._process.stdin
+    def _may_take(self) -> bool:
+        """The last tasks are not queued behind another, while the main process would stand idle."""
+        return self.is_ready and len(self.in_flight) < min(_IN_FLIGHT, len(self._batch.waiting))
+
+    def _feed(self, message: bytes) -> None:
+        batch, pipe = self._batch, self._process.stdin
+        assert pipe
         with suppress(OSError, ValueError):
-            self._process.stdin.write(message)
-            self._process.stdin.flush()
+            while True:
+                pipe.write(message)
+                pipe.flush()
+                with batch.changed:
+                    batch.changed.wait_for(lambda: self._may_take() or not self._is_alive)
+                    if not self._is_alive:
+                        return
+                    self.in_flight.append(batch.waiting.popleft())
+                    message = pickle.dumps(batch.tasks[self.in_flight[-1]])
 
-    def receive(self) -> Any:
-        """The reply, or None if the worker has died."""
-        assert self._process.stdout
+    def _collect(self) -> None:
+        batch, pipe = self._batch, self._process.stdout
+        assert pipe
         try:
-            reply = pickle.load(self._process.stdout)
-        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            reply = None
-        self.is_ready = reply is not None
-        return reply
-
-    def greet(self, solvers: bytes) -> None:
-        self.send(pickle.dumps(sys.path) + solvers)
-        self.receive()
+            with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+                while True:
+                    report = pickle.load(pipe)
+                    with batch.changed:
+                        if self.is_ready:
+                            batch.reports[self.in_flight.popleft()] = report
+                        self.is_ready = True
+                        batch.changed.notify_all()
+        finally:
+            with batch.changed:
+                self.is_ready = self._is_alive = False
+                batch.waiting.extend(self.in_flight)
+                self.in_flight.clear()
+                batch.changed.notify_all()
 
     def close(self) -> None:
         self._process.kill()
+        for thread in self._threads:
+            thread.join()
         with suppress(OSError, ValueError), self._process:
             pass
 
@@ -66,59 +103,57 @@ class Workers:
     def __init__(self, solvers: Mapping[int, PeriodSolver], cores: int) -> None:
         self._solvers, self._unstarted = solvers, min(cores - 1, _MOST_WORKERS)
         # Pickled now, before the solvers have built anything that cannot be.
-        self._greeting = pickle.dumps(solvers) if self._unstarted else b""
+        self._greeting = pickle.dumps(sys.path) + pickle.dumps(solvers) if self._unstarted else b""
         self._workers: list[_Worker] = []
-        self._greeters = ThreadPoolExecutor(max(self._unstarted, 1))
+        self._batch = _Batch()
         self._seconds = 0.0
         self.done = 0
 
-    def run(self, tasks: Sequence[Task]) -> list[Report]:
-        """Each process gets a stretch of the tasks, so that those of one period share what it has built for them."""
-        started = time.perf_counter()
-        if self._seconds > _WORTH_STARTING:
-            self._start()
-        ready = [worker for worker in self._workers if worker.is_ready][: max(len(tasks) - 1, 0)]
-        ends = [len(tasks) * k // (len(ready) + 1) for k in range(len(ready) + 1)]
-        shares = [tasks[start:end] for start, end in pairwise(ends)]
-        for worker, share in zip(ready, shares, strict=True):
-            worker.send(pickle.dumps(share))
-        own = _solved(self._solvers, tasks[ends[-1] :])
-        theirs = [
-            worker.receive() or _solved(self._solvers, share) for worker, share in zip(ready, shares, strict=True)
-        ]
-        self._seconds += time.perf_counter() - started
-        self.done += len(tasks)
-        return [*chain(*theirs), *own]
+    def run(self, tasks: Sequence[Task], should_stop: Callable[[], bool]) -> list[Report | None]:
+        """None for each task that was not begun before `should_stop`."""
+        batch = self._batch
+        with batch.changed:
+            batch.tasks, batch.reports = tasks, [None] * len(tasks)
+            # In the order of periods, each process mostly meets those for which it has built a QP.
+            batch.waiting.extend(sorted(range(len(tasks)), key=lambda k: tasks[k].period))
+            batch.changed.notify_all()
+        while (k := self._next(should_stop)) is not None:
+            if self._seconds > _WORTH_STARTING:
+                self._start()
+            started = time.perf_counter()
+            batch.reports[k] = self._solvers[tasks[k].period](tasks[k])
+            self._seconds += time.perf_counter() - started
+        self.done += sum(report is not None for report in batch.reports)
+        return batch.reports
 
-    def run_in_turns(self, tasks: Sequence[Task], should_stop: Callable[[], bool]) -> list[Report]:
-        """For long tasks: one for each process at a time, and only as many as are begun before `should_stop`."""
-        reports: list[Report] = []
-        while len(reports) < len(tasks) and not should_stop():
-            reports += self.run(tasks[len(reports) :][: 1 + sum(worker.is_ready for worker in self._workers)])
-        return reports
+    def _next(self, should_stop: Callable[[], bool]) -> int | None:
+        batch = self._batch
+        with batch.changed:
+            while True:
+                if should_stop():
+                    batch.waiting.clear()
+                if batch.waiting:
+                    return batch.waiting.pop()
+                if not any(worker.in_flight for worker in self._workers):
+                    return None
+                batch.changed.wait()
 
     def _start(self) -> None:
         with suppress(OSError):
             for _ in range(self._unstarted):
-                self._workers.append(worker := _Worker())
-                self._greeters.submit(worker.greet, self._greeting)
+                self._workers.append(_Worker(self._batch, self._greeting))
         self._unstarted = 0
 
     def close(self) -> None:
         for worker in self._workers:
             worker.close()
-        self._greeters.shutdown()
-
-
-def _solved(solvers: Mapping[int, PeriodSolver], tasks: Sequence[Task]) -> list[Report]:
-    return [solvers[task.period](task) for task in tasks]
 
 
 def serve() -> None:
     requests, replies = sys.stdin.buffer, sys.stdout.buffer
-    solvers = pickle.load(requests)
-    reports: list[Report] = []
+    solvers, report = pickle.load(requests), None
     while True:
-        pickle.dump(reports, replies)
+        pickle.dump(report, replies)
         replies.flush()
-        reports = _solved(solvers, pickle.load(requests))
+        task = pickle.load(requests)
+        report = solvers[task.period](task)

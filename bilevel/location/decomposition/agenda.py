@@ -1,0 +1,99 @@
+"""One round's work: on whatever lies on the best path, or close behind it."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bilevel.location.decomposition.boxes import Box, Boxes
+from bilevel.location.decomposition.frontier import Frontier
+from bilevel.location.decomposition.paths import Paths
+from bilevel.location.decomposition.period_tree import PeriodTree
+from bilevel.location.decomposition.tasks import Report
+from bilevel.location.decomposition.valuation import Valuation
+from bilevel.location.decomposition.tasks import Job
+from reformulations.algebra import Vector
+from bilevel.location.decomposition.tune import P
+
+_LEAVES_PER_ROUND = 12
+
+
+@dataclass(frozen=True)
+class _Item:
+    """A layout on a period's shortlist."""
+
+    t: int
+    position: int
+    tree: PeriodTree
+    through: float
+    is_on_path: bool
+
+
+class Agenda:
+    def __init__(
+        self, frontiers: Sequence[Frontier], valuation: Valuation, discounts: Vector, paths: Paths, threshold: float
+    ) -> None:
+        self._frontiers, self._valuation, self._discounts = frontiers, valuation, discounts
+        self._paths, self._threshold = paths, threshold
+        self._open_gap = min(paths.value - threshold, abs(paths.value))
+        level = paths.value - P['extra'] * min(self._open_gap, 0.1 * abs(paths.value))
+        self._items: list[_Item] = []
+        self.jobs: list[Job] = []
+        self.has_progressed = False
+        for t, (frontier, through, best) in enumerate(zip(frontiers, paths.through, paths.best, strict=True)):
+            runners_up = np.argsort(-through, kind="stable")[: P['per']].tolist()
+            for k in [best, *(k for k in runners_up if k != best and through[k] >= level)]:
+                if k < len(through) - 1:
+                    self._items.append(_Item(t, k, valuation.tree(t, frontier.shortlist[k]), through[k], k == best))
+                    continue
+                self.has_progressed = True
+                for box in frontier.open_wildcard(frontier.wildcard - (through[k] - level), P['per']):
+                    assert box.shares is not None
+                    self.jobs.append(valuation.cut(t, box.shares, box.is_mild, partial(_put_back, frontier.boxes, box)))
+        self.copy_bounds()
+        new = {item.tree: item for item in self._items if not item.tree.nodes}
+        self.jobs += [job for item in new.values() for job in valuation.examine(item.t, frontiers[item.t].shortlist[item.position])]
+        self.jobs += self._sales() or self._branches()
+        self.has_progressed |= bool(self.jobs)
+
+    def copy_bounds(self) -> None:
+        """From the trees to the shortlists."""
+        for item in self._items:
+            uppers = self._frontiers[item.t].uppers
+            if item.tree.upper < uppers[item.position]:
+                uppers[item.position], self.has_progressed = item.tree.upper, True
+
+    def _sales(self) -> list[Job]:
+        """If the best path is a plan that may well beat the incumbent, its true profits come before any branching."""
+        path = [item for item in self._items if item.is_on_path and item.tree.nodes]
+        if len(path) < len(self._frontiers):
+            return []
+        gaps = [self._discounts[item.t] * item.tree.gap for item in path]
+        if self._paths.value - 0.7 * sum(gaps) <= self._valuation.value and any(gaps):
+            return []
+        return [job for tree in dict.fromkeys(item.tree for item in path) for job in tree.sale_jobs()]
+
+    def _branches(self) -> list[Job]:
+        """In the trees with the widest gaps. No leaf is split that is low enough for its path to be of no interest."""
+        weights: dict[PeriodTree, float] = defaultdict(float)
+        excess: dict[PeriodTree, float] = defaultdict(float)
+        for item in self._items:
+            if item.tree.nodes:
+                weights[item.tree] += self._discounts[item.t]
+                excess[item.tree] = max(excess[item.tree], item.through - self._threshold)
+        gaps = {tree: weight * tree.gap for tree, weight in weights.items()}
+        least = 0.25 * max(gaps.values(), default=0.0)
+        if self.jobs or self.has_progressed:  # Then a narrow gap can wait, since its layout may soon be off the path.
+            least = max(least, P.get('br', 0.2) * self._open_gap / len(self._frontiers))
+        widest, jobs = [tree for tree, gap in gaps.items() if gap > 0 and gap >= least], []
+        for tree in widest:
+            leaves = 1 + min(tree.nodes // 12, _LEAVES_PER_ROUND // len(widest))
+            jobs += tree.branch_jobs(leaves, enough=tree.upper - excess[tree] / weights[tree])
+        return jobs
+
+
+def _put_back(boxes: Boxes, box: Box, report: Report) -> None:
+    box.is_mild &= report.mild_advantage > 0
+    boxes.put_back(box)

@@ -1,0 +1,143 @@
+"""Best-first branch and bound on one period's sites, at Lagrangian prices. It lists layouts as they come on top.
+
+A box is a set of permitted states for each site.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from bilevel.location.decomposition.cuts import CutPool
+from bilevel.location.decomposition.master import Master
+from bilevel.location.decomposition.stages import Stages
+from reformulations.algebra import Indices, Mask, Vector
+
+_WHOLE = 1e-6
+_SMALL_BOX = 27
+_STEPS_PER_ROUND = 60
+
+
+@dataclass(order=True)
+class Box:
+    priority: float  # minus the bound
+    number: int
+    permitted: Mask = field(compare=False)
+    shares: Vector | None = field(default=None, compare=False)  # the master's optimum
+    bounds_if: Vector | None = field(default=None, compare=False)  # by site and state, the bound if it is taken
+    seen: int = field(default=-1, compare=False)  # the number of cuts that the master saw
+    cuts: int = field(default=0, compare=False)  # how often this box was cut at
+    is_mild: bool = field(default=True, compare=False)
+
+    @property
+    def layout(self) -> Indices | None:
+        """The master's optimum, if it is a single layout."""
+        is_whole = self.shares is not None and self.shares.max(axis=1).min(initial=1) >= 1 - _WHOLE
+        return self.shares.argmax(axis=1) if self.shares is not None and is_whole else None
+
+
+def size_of(permitted: Mask) -> int:
+    return math.prod(permitted.sum(axis=1).tolist())
+
+
+def layouts_in(permitted: Mask) -> Indices:
+    layouts = np.zeros((1, 0), dtype=np.int16)
+    for states in map(np.flatnonzero, permitted):
+        layouts = np.c_[layouts.repeat(len(states), axis=0), np.tile(states.astype(np.int16), len(layouts))]
+    return layouts
+
+
+class Boxes:
+    def __init__(self, stages: Stages, t: int, pools: Sequence[CutPool], prices: Vector, is_mild: bool) -> None:
+        self._stages, self._t, self._pools, self._prices = stages, t, pools, prices
+        self._numbers = itertools.count()
+        self._root = Box(-math.inf, next(self._numbers), stages.permitted[t], is_mild=is_mild)
+        self._open: list[Box] = []
+        self._found: list[Indices] = []
+        self.solves = 0
+
+    @cached_property
+    def _master(self) -> Master:
+        return Master(self._stages, [self._t], self._pools, self._prices.ravel())
+
+    @property
+    def bound(self) -> float:
+        """On the profit and prices of any layout that is still in a box."""
+        return -self._open[0].priority if self._open else -math.inf
+
+    def take_found(self) -> list[Indices]:
+        found, self._found = self._found, []
+        return found
+
+    def start(self, list_all: bool) -> None:
+        if list_all:
+            self._found.append(layouts_in(self._root.permitted))
+        else:
+            self._solve(self._root)
+
+    def take_for_cuts(self, floor: float, most: int) -> list[Box]:
+        """Branch until some top boxes want a cut, and take those out. Put them back before reading `bound`."""
+        taken: list[Box] = []
+        for _ in range(_STEPS_PER_ROUND):
+            if self.bound <= floor or len(taken) == most:
+                break
+            box = heapq.heappop(self._open)
+            if size_of(box.permitted) <= _SMALL_BOX:
+                self._found.append(layouts_in(box.permitted))
+            elif box.seen < self._pools[self._t].added:
+                self._solve(box)
+            elif box.shares is not None and box.cuts < P['cuts'] + P.get('icuts',1)*(box.layout is not None):
+                box.cuts += 1
+                taken.append(box)
+            else:
+                self._split(box)
+        return taken
+
+    def put_back(self, box: Box) -> None:
+        heapq.heappush(self._open, box)
+
+    def _solve(self, box: Box) -> None:
+        stages, t, pool = self._stages, self._t, self._pools[self._t]
+        if np.where(box.permitted, stages.capacity[t], np.inf).min(axis=1).sum() > stages.limit[t]:
+            return
+        self.solves += 1
+        if fractional := self._master.solve(box.permitted[None]):
+            box.shares, constant, table = fractional.shares[0], fractional.constants[0], fractional.tables[0]
+        else:
+            cut = stages.discounts[t] * pool.rows()[pool.values(box.permitted / box.permitted.sum(axis=1)[:, None]).argmin()]
+            box.shares, constant, table = None, cut[0], cut[1:].reshape(box.permitted.shape)
+        values = np.where(box.permitted, table + self._prices, -np.inf)
+        best = values.max(axis=1)
+        bound = constant + best.sum() + 1e-15 * (abs(constant) + abs(table[box.permitted]).sum() + abs(best).sum())
+        box.priority, box.seen, box.bounds_if = max(box.priority, -bound), pool.added, bound + values - best[:, None]
+        self.put_back(box)
+
+    def _split(self, box: Box) -> None:
+        assert box.bounds_if is not None
+        choices = box.permitted.sum(axis=1) > 1
+        if (layout := box.layout) is None:
+            shares = box.permitted / box.permitted.sum(axis=1)[:, None] if box.shares is None else box.shares
+            capacity = self._stages.capacity[self._t]
+            spread = (shares * abs(capacity - (shares * capacity).sum(axis=1)[:, None])).sum(axis=1)
+            site = int(np.where(choices, spread + 1e-9 * (1 - shares.max(axis=1)), -1).argmax())
+            for state in np.flatnonzero(box.permitted[site]):
+                self._add(box, box.permitted, site, np.arange(len(capacity[site])) == state)
+            return
+        # List the layout, and part the rest by the first site at which they differ from it (Lawler, 1972).
+        self._found.append(layout[None].astype(np.int16))
+        taken, permitted = layout[:, None] == np.arange(self._stages.states), box.permitted.copy()
+        for site in np.argsort(-np.where(taken, -np.inf, box.bounds_if).max(axis=1), kind="stable")[: choices.sum()]:
+            self._add(box, permitted, site, ~taken[site])
+            permitted[site] = taken[site]
+
+    def _add(self, parent: Box, permitted: Mask, site: int, states: Mask) -> None:
+        assert parent.bounds_if is not None
+        permitted = permitted.copy()
+        permitted[site] &= states
+        priority = max(parent.priority, -parent.bounds_if[site, permitted[site]].max())
+        self.put_back(Box(priority, next(self._numbers), permitted, is_mild=parent.is_mild))
+from bilevel.location.decomposition.tune import P

@@ -1,0 +1,132 @@
+"""The Benders master as an LP: the best fractional layouts under the cuts, for one period or for all.
+
+The LP only proposes. Bounds are worked out from its duals, so they do not rest on its tolerances.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bilevel.backends import highs
+from bilevel.errors import SolveError
+from bilevel.location.decomposition.cuts import CutPool
+from bilevel.location.decomposition.stages import Stages
+from reformulations.algebra import Mask, Rows, Vector, stack
+
+_CUTS_PER_ROUND = 3
+_ROWS_PER_PERIOD = 30
+
+
+@dataclass(frozen=True)
+class Fractional:
+    """An optimum of the LP. Arrays are by period, site and state.
+
+    Its duals average the cuts and price the capacity limit, which makes one more cut for each period: the
+    discounted profit of any allowed layout is at most its constant plus its table.
+    """
+
+    shares: Vector
+    constants: Vector
+    tables: Vector
+    link_duals: Vector
+
+
+class Master:
+    """Columns: the states' shares, each period's profit, then any that the `links` add. Cuts are the last rows."""
+
+    def __init__(
+        self, stages: Stages, periods: Sequence[int], pools: Sequence[CutPool], gains: Vector, links: Rows | None = None
+    ) -> None:
+        """`gains` are the objective's coefficients on every column but the profits."""
+        self._pools, self._discounts = [pools[t] for t in periods], stages.discounts[periods]
+        self._shape = count, sites, states = len(periods), stages.sites, stages.states
+        self._cells = cells = count * sites * states
+        limits, permitted = stages.limit[periods, None, None], stages.permitted[periods]
+        # Each state's share of the capacity limit: none if there is no limit.
+        self._usage = np.divide(stages.capacity[periods], limits, out=np.zeros(self._shape), where=permitted & (limits > 0))
+        located = sparse.csr_array(np.eye(count).repeat(sites * states, axis=1) * self._usage.ravel())
+        one_state = sparse.csr_array(sparse.kron(sparse.eye_array(count * sites), np.ones((1, states))))
+        links = links or Rows.none(cells + count)
+        matrix = stack([located, one_state, links.matrix])
+        self._first_link, self._first_cut = count + count * sites, matrix.shape[0]
+        self._row_period, self._row_cut = np.zeros(0, dtype=int), np.zeros((0, 1 + sites * states))
+        self._lp = highs.load(
+            -np.r_[gains[:cells], self._discounts, gains[cells:]],
+            np.r_[np.zeros(cells), np.full(count, -np.inf), np.zeros(len(gains) - cells)],
+            np.full(len(gains) + count, np.inf),
+            matrix,
+            np.r_[np.full(count, -np.inf), np.ones(count * sites), links.lower],
+            np.r_[np.ones(self._first_link), links.upper],
+            presolve="off",
+            simplex_scale_strategy=0,
+            simplex_dual_edge_weight_strategy=1,  # Devex: steepest-edge weights would be recomputed for every new row.
+            simplex_iteration_limit=100 * (cells + 100),
+            primal_feasibility_tolerance=1e-8,
+            dual_feasibility_tolerance=1e-8,
+        )
+
+    def solve(self, permitted: Mask) -> Fractional | None:
+        """None if the LP has no optimum or fails, which proves nothing."""
+        try:
+            return self._solve(permitted)
+        except SolveError:
+            return None
+
+    def _solve(self, permitted: Mask) -> Fractional | None:
+        lp, cells, count = self._lp, self._cells, self._shape[0]
+        highs.checked(lp.changeColsBounds(cells, np.arange(cells), np.zeros(cells), permitted.ravel().astype(float)))
+        if not len(self._row_period):
+            self._separate(permitted / permitted.sum(axis=2, keepdims=True), np.full(count, np.inf))
+        while True:
+            lp.run()
+            if lp.getModelStatus() != highs.Status.kOptimal:
+                lp.clearSolver()
+                return None
+            solution = lp.getSolution()
+            point = np.array(solution.col_value)
+            shares = point[:cells].reshape(self._shape)
+            if not self._separate(shares, point[cells : cells + count]):
+                break
+        duals = -np.array(solution.row_dual)
+        # The floor gives a period an average of its cuts even if their duals vanish.
+        weights = (self._row_period == np.arange(count)[:, None]) * (np.maximum(duals[self._first_cut :], 0) + 1e-100)
+        averages = self._discounts[:, None] * (weights / weights.sum(axis=1, keepdims=True) @ self._row_cut)
+        limit_duals = np.maximum(duals[:count], 0)
+        tables = averages[:, 1:].reshape(self._shape) - limit_duals[:, None, None] * self._usage
+        if len(self._row_period) > _ROWS_PER_PERIOD * count:
+            self._drop_slack_rows(np.array(solution.row_value))
+        link_duals = duals[self._first_link : self._first_cut]
+        return Fractional(np.clip(shares, 0, 1) * permitted, averages[:, 0] + limit_duals, tables, link_duals)
+
+    def _separate(self, shares: Vector, profits: Vector) -> bool:
+        """Move each period's most violated cuts from its pool into the LP."""
+        periods, cuts = [], []
+        for t, (pool, profit) in enumerate(zip(self._pools, profits, strict=True)):
+            values = pool.values(shares[t])
+            for best in np.argsort(values)[:_CUTS_PER_ROUND]:
+                if values[best] >= profit - 1e-9 * (1 + abs(values[best])):
+                    break
+                if not (self._row_cut[self._row_period == t] == (cut := pool.rows()[best])).all(axis=1).any():
+                    periods.append(t)
+                    cuts.append(cut)
+        if cuts:
+            new, size, cells = np.array(cuts), len(cuts[0]) - 1, self._cells
+            own = np.array(periods)[:, None]
+            columns = np.hstack([own * size + np.arange(size), cells + own]).ravel()
+            values = np.hstack([-new[:, 1:], np.ones((len(new), 1))]).ravel()
+            starts, unbounded = np.arange(len(new)) * (size + 1), np.full(len(new), -np.inf)
+            highs.checked(self._lp.addRows(len(new), unbounded, new[:, 0], len(values), starts, columns, values))
+            self._row_period, self._row_cut = np.append(self._row_period, periods), np.vstack([self._row_cut, new])
+        return bool(cuts)
+
+    def _drop_slack_rows(self, activity: Vector) -> None:
+        """Keep the LP small. A dropped cut stays in its pool, and returns when it is violated."""
+        slack = self._row_cut[:, 0] - activity[self._first_cut :]
+        is_dropped = slack > max(np.median(slack), 1e-6)
+        for t in range(self._shape[0]):  # Without any cut a period's profit would be unbounded.
+            is_dropped[np.where(self._row_period == t, slack, np.inf).argmin()] = False
+        dropped = np.flatnonzero(is_dropped)
+        highs.checked(self._lp.deleteRows(len(dropped), self._first_cut + dropped))
+        self._row_period, self._row_cut = self._row_period[~is_dropped], self._row_cut[~is_dropped]
