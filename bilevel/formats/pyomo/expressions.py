@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.errors import PyomoException
 from pyomo.core.expr import identify_variables
 from pyomo.repn import generate_standard_repn
@@ -33,6 +33,7 @@ class Expressions:
 
     def __init__(self) -> None:
         self.names = ComponentMap()
+        self.mentioned = ComponentSet()  # also those that are fixed, or whose terms vanish
 
     def name(self, variable: Any) -> str:
         if variable not in self.names:
@@ -50,6 +51,7 @@ class Expressions:
 
     def _terms(self, expression: Any) -> dict[str, Any]:
         for variable in identify_variables(expression):
+            self.mentioned.add(variable)
             if variable.fixed and variable.value is None:
                 raise InputError(f'uses "{variable.name}", which is fixed without a value; give it one')
         terms = generate_standard_repn(expression, compute_values=True, quadratic=True)

@@ -8,6 +8,9 @@ from typing import Any
 from bilevel.errors import InputError
 
 _ATTRIBUTE = "_bilevel_follower"
+KERNEL_REMEDY = (
+    "pyomo.kernel, which is not read; build it with pyomo.environ's ConcreteModel, Block, Var and Constraint"
+)
 
 
 @dataclass(frozen=True)
@@ -17,9 +20,19 @@ class Mark:
 
 
 def is_block(item: object) -> bool:
-    """Whoever holds a Pyomo block has imported Pyomo already."""
+    """Whoever holds a Pyomo block has imported Pyomo already. A kernel block counts, to be refused with a remedy."""
     blocks = sys.modules.get("pyomo.core.base.block")
-    return blocks is not None and isinstance(item, blocks.Block | blocks.BlockData)
+    return blocks is not None and (isinstance(item, blocks.Block | blocks.BlockData) or is_kernel(item))
+
+
+def is_kernel(item: object) -> bool:
+    kernel = sys.modules.get("pyomo.core.kernel.base")
+    return kernel is not None and isinstance(item, kernel.ICategorizedObject)
+
+
+def refuse_kernel(item: object) -> None:
+    if is_kernel(item):
+        raise InputError(f"got a {type(item).__name__} of {KERNEL_REMEDY}")
 
 
 def follower(block: Any, *, variables: Iterable[Any] = (), duals: Mapping[Any, Any] | None = None) -> None:
@@ -29,6 +42,7 @@ def follower(block: Any, *, variables: Iterable[Any] = (), duals: Mapping[Any, A
     declared in the block, and `variables` besides. `duals` maps some of its constraints to variables that are to
     equal their multipliers. Marking a block again replaces its mark.
     """
+    refuse_kernel(block)
     if not is_block(block):
         raise InputError(f"a follower is a Pyomo Block, but this is a {type(block).__name__}")
     if not isinstance(duals, Mapping | None):
@@ -40,7 +54,10 @@ def follower(block: Any, *, variables: Iterable[Any] = (), duals: Mapping[Any, A
         _require(item, "Var")
     for constraint, _ in pairs:
         _require(constraint, "Constraint")
-    setattr(block, _ATTRIBUTE, Mark(listed, pairs))
+    mark = Mark(listed, pairs)
+    # The members of a Reference do not know of it, so they would never find a mark there.
+    for holder in block.values() if block.is_reference() else [block]:
+        setattr(holder, _ATTRIBUTE, mark)
 
 
 def mark_of(block: Any) -> Mark | None:
@@ -57,5 +74,6 @@ def _components(items: Any) -> Iterator[Any]:
 
 
 def _require(item: Any, kind: str) -> None:
+    refuse_kernel(item)
     if getattr(getattr(item, "ctype", None), "__name__", None) != kind:
         raise InputError(f'"{item}" is a {type(item).__name__}; give a Pyomo {kind}')

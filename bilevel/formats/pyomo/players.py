@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo import core
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.mpec.complementarity import Complementarity, ComplementarityData
 
 from bilevel.errors import Mistake
 from bilevel.formats.pyomo.expressions import collecting, refusal
-from bilevel.formats.pyomo.marks import mark_of
+from bilevel.formats.pyomo.marks import KERNEL_REMEDY, is_kernel, mark_of
+from bilevel.formats.pyomo.remedies import third_level, unread
 
 # These restrict nothing by themselves, and are read where an objective or a constraint uses them.
 _PASSIVE = {"Var", "BooleanVar", "Param", "Set", "SetOf", "RangeSet", "ContinuousSet", "Expression", "Port"}
@@ -23,6 +24,7 @@ class Part:
     block: Any
     objectives: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
+    references: list[Any] = field(default_factory=list)  # to variables
 
 
 class Players:
@@ -31,6 +33,7 @@ class Players:
         self.conditions: list[Any] = []
         self.duals = ComponentMap()  # constraint: variable
         self._claims = ComponentMap()  # variable: the follower that lists it, or the constraint that it prices
+        self._taken = ComponentSet()
         self._mistakes = mistakes
         if mark_of(model):
             mistakes.append(Mistake("is the whole model, so it is the leader; mark a block within it", model.name))
@@ -51,6 +54,10 @@ class Players:
             raise refusal(variable, f'is used, but its follower "{home.name}" is deactivated; fix the variable')
         return claim
 
+    def chooser(self, variable: Any) -> Any:
+        """As `owner`, but never refuses: the variable may be fixed or unused."""
+        return self._claims.get(variable, self._home(variable))
+
     def _home(self, component: Any) -> Any:
         """The block of the player in which a component is declared; None if that is outside the model."""
         block, home = component.parent_block(), None
@@ -59,21 +66,30 @@ class Players:
         return block if block is None or home is None else home
 
     def _visit(self, block: Any, part: Part) -> None:
+        # Pyomo keeps these as plain attributes, and lists them among no block's components.
+        for name in (name for name, held in vars(block).items() if is_kernel(held) and held.active):
+            place = name if block is self.leader.block else f"{block.name}.{name}"
+            self._mistakes.append(Mistake(f"comes from {KERNEL_REMEDY}", place))
         for component in block.component_objects(active=True, descend_into=False):
             with collecting(self._mistakes, component):
                 if component.ctype is core.Suffix and component.local_name == "sosno":
                     raise refusal(component, "declares special ordered sets, which are not read; remove it")
+                if component.ctype is core.Var and component.is_reference():
+                    part.references.append(component)
                 if component.ctype.__name__ not in _PASSIVE:
-                    for item in component.values() if component.is_indexed() else [component]:
-                        if item.active:
+                    for item in members(component):
+                        if item.ctype.__name__ not in _PASSIVE and item.active:
                             self._take(item, component, part)
 
     def _take(self, item: Any, component: Any, part: Part) -> None:
-        kind = component.ctype
-        if component.is_reference():
-            if self._home(item) is not part.block:
-                raise refusal(component, f'refers to "{item.name}" of another player; declare it in one place')
-        elif kind is core.Objective:
+        """An item counts once, whether it is met where it is declared or through a Reference."""
+        if item.parent_component() is not component and self._home(item) is not part.block:
+            raise refusal(component, f'refers to "{item.name}" of another player or model; declare it in one place')
+        if item in self._taken:
+            return
+        self._taken.add(item)
+        kind = item.ctype
+        if kind is core.Objective:
             part.objectives.append(item)
         elif kind is core.Constraint:
             part.constraints.append(item)
@@ -84,20 +100,20 @@ class Players:
         elif isinstance(item, ComplementarityData):
             raise refusal(component, "has been transformed; give the model as it was before the mpec transformation")
         elif kind is not core.Block:
-            raise refusal(component, f"is a {kind.__name__}, which is not read; state it with linear constraints")
+            raise refusal(component, unread(kind.__name__))
         elif not mark_of(item):
             self._visit(item, part)
         elif part is self.leader:
             self.followers.append(Part(item))
             self._visit(item, self.followers[-1])
         else:
-            raise refusal(item, f'is a follower within the follower "{part.block.name}"; only two levels are solved')
+            raise refusal(item, third_level(part.block.name))
 
     def _claim_for(self, part: Part) -> None:
         mark = mark_of(part.block)
         assert mark is not None
         for component in mark.variables:
-            for variable in component.values() if component.is_indexed() else [component]:
+            for variable in members(component):
                 self._claim(variable, part.block)
         for constraints, variables in mark.duals:
             for constraint, variable in _matched(constraints, variables):
@@ -109,8 +125,14 @@ class Players:
                     self.duals[constraint] = variable
 
     def _claim(self, variable: Any, claimant: Any) -> None:
+        if self._home(variable) is None:
+            raise refusal(variable, f'is given to "{claimant.name}", but is not part of this model; give its own')
         if (first := self._claims.setdefault(variable, claimant)) is not claimant:
             raise refusal(variable, f'belongs to both "{first.name}" and "{claimant.name}"; give it one owner')
+
+
+def members(component: Any) -> list[Any]:
+    return list(component.values()) if component.is_indexed() else [component]
 
 
 def _matched(constraints: Any, variables: Any) -> list[tuple[Any, Any]]:

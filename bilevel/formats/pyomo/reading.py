@@ -1,14 +1,21 @@
 """A Pyomo model as a general problem, and a result's values back into the model."""
 
+import logging
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
+from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.core.expr import value
+from pyomo.repn.beta.matrix import MatrixConstraint as CompiledConstraint
 
 from bilevel.errors import InputError, Mistake
 from bilevel.formats.pyomo.complementarity import Conditions
 from bilevel.formats.pyomo.expressions import Expressions, collecting, row
-from bilevel.formats.pyomo.players import Part, Players
+from bilevel.formats.pyomo.marks import refuse_kernel
+from bilevel.formats.pyomo.players import Part, Players, members
+from bilevel.formats.pyomo.remedies import chooses_nothing, only_a_name
 from bilevel.general.problem import GeneralProblem
 
 
@@ -16,12 +23,14 @@ class Reading:
     """`problem` is the model as it stood when it was read."""
 
     def __init__(self, model: Any) -> None:
+        refuse_kernel(model)
         if model.is_indexed() or not model.parent_component().is_constructed():
             raise InputError(f'"{model.name}" is abstract or indexed; give one concrete model, from create_instance')
         self._mistakes: list[Mistake] = []
         self._expressions = Expressions()
         self._players = Players(model, self._mistakes)
         document = self._document()
+        self._check_choices()
         if self._mistakes:
             raise InputError(*dict.fromkeys(self._mistakes))
         self.problem = GeneralProblem.from_dict({"name": model.name, **document})
@@ -56,6 +65,24 @@ class Reading:
             "complementarities": conditions.pairs,
         }
 
+    def _check_choices(self) -> None:
+        """A follower's variable that goes to the leader by mistake gives a wrong answer that looks right."""
+        chooser, mentioned = self._players.chooser, self._expressions.mentioned
+        choosers = {id(chooser(variable)) for variable in mentioned}
+        is_sound = not self._mistakes
+        for part in self._players.followers:
+            aliases = [
+                reference.name
+                for reference in part.references
+                if any(each in mentioned and chooser(each) is self._players.leader.block for each in members(reference))
+            ]
+            if id(part.block) in choosers:
+                for alias in aliases:
+                    logging.getLogger("bilevel").warning("Warning: %s", only_a_name(alias))
+            # Another fault may be why its variables went unread, or to someone else.
+            elif is_sound:
+                self._mistakes.append(Mistake(chooses_nothing(aliases), part.block.name))
+
     def _player(self, part: Part) -> dict[str, Any]:
         player: dict[str, Any] = {"name": part.block.name, "variables": [], "sense": "min", "objective": {}}
         with collecting(self._mistakes, part.block):
@@ -77,11 +104,21 @@ class Reading:
         return player
 
     def _row(self, constraint: Any) -> dict[str, Any]:
-        _stated(constraint)
-        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        lower, body, upper = _sides(constraint)
         dual = self._players.duals.get(constraint)
         priced = {} if dual is None else {"dual": self._expressions.name(dual)}
         return row(constraint.name, self._expressions.linear(body), lower, upper) | priced
+
+
+def _sides(constraint: Any) -> tuple[float | None, Any, float | None]:
+    if not isinstance(constraint.parent_component(), MatrixConstraint | CompiledConstraint):
+        _stated(constraint)
+        return constraint.to_bounded_expression(evaluate_bounds=True)
+    # The row of a matrix has sides and a body, but no expression.
+    if constraint.strict_lower or constraint.strict_upper:
+        raise InputError("has a strict inequality; use <= or >=")
+    lower, upper = (None if side is None else value(side) for side in (constraint.lower, constraint.upper))
+    return None if lower == -math.inf else lower, constraint.body, None if upper == math.inf else upper
 
 
 def _stated(component: Any) -> Any:
@@ -91,7 +128,9 @@ def _stated(component: Any) -> Any:
 
 
 def _declaration(variable: Any) -> dict[str, Any]:
-    if not (variable.is_continuous() or variable.is_integer()):
+    # Pyomo calls any domain with steps of 1 integer, also 0.5, 1.5, 2.5.
+    is_whole = variable.is_integer() and all(end is None or end % 1 == 0 for end in variable.domain.bounds())
+    if not (variable.is_continuous() or is_whole):
         raise InputError(f"has the domain {variable.domain}; use an interval of real or of whole numbers")
     # Of fixed variables only duals get here, and the multiplier must then take that value.
     lower, upper = (variable.value,) * 2 if variable.fixed else variable.bounds
