@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: example test lint benchmark
+.PHONY: example test lint benchmark hunt floors
 
 example: .venv/installed
 	$(BIN)/bilevel solve instances/paper-model5.json
@@ -17,6 +17,12 @@ lint: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m tests.benchmark
+
+hunt: .venv/installed-dev
+	$(BIN)/python -m tests.hunt --jobs 2
+
+floors: | $(BIN)/python
+	$(BIN)/python .ci/floors.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
