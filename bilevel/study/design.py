@@ -29,6 +29,7 @@ class Family(Record):
     capacities: Many[StrictBool] = ()
     linear_costs: Many[StrictBool] = ()
     congestion: Many[StrictBool] = ()
+    geography: Many[StrictBool] = ()
 
 
 class Grid(Record):

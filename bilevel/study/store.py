@@ -1,14 +1,16 @@
 """A study's folder: one file for each run, and a lock that keeps a second study out."""
 
+import logging
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from bilevel.errors import InputError
 from bilevel.formats.json_file import read_json, write_json
-from bilevel.study.run import Run
+from bilevel.study.releases import RELEASES
+from bilevel.study.run import Job, Run
 
 
 class Store:
@@ -22,6 +24,20 @@ class Store:
         except InputError:
             return None
         return run if run.key == key and run.is_final else None
+
+    def kept(self, jobs: Iterable[Job]) -> dict[str, Run]:
+        """By the job's key, the run that this code saved for it, or else an earlier release."""
+        runs = {}
+        for job in jobs:
+            keys = filter(None, [job.key, *(release.key_of(job) for release in RELEASES)])
+            if run := next(filter(None, map(self.saved, keys)), None):
+                runs[job.key] = run
+        if older := sum(run.key != key for key, run in runs.items()):
+            logging.getLogger("bilevel").warning(
+                f"Warning: an earlier release made {older} of the saved runs, as the column `versions` shows; "
+                "name another folder to run them again"
+            )
+        return runs
 
     def save(self, run: Run) -> None:
         write_json(self._folder / f"{run.key}.json", run.to_dict())
