@@ -1,6 +1,5 @@
 """Solves examples in a fresh environment that holds the lowest version of each dependency in pyproject.toml."""
 
-import os
 import re
 import subprocess
 import sys
@@ -30,9 +29,21 @@ def main() -> int:
         venv.create(folder)
         python = Path(folder, "Scripts" if sys.platform == "win32" else "bin", "python")
         # Few of the installed modules are imported, so compiling them all would be most of the wait.
-        install = [sys.executable, "-m", "pip", "--python", python, "install", "-q", "--no-compile", *pins, "pytest"]
+        install = [
+            sys.executable,
+            "-m",
+            "pip",
+            "--python",
+            python,
+            "install",
+            "-q",
+            "--no-compile",
+            *pins,
+            "pytest",
+            ROOT,
+        ]
         test = [python, "-m", "pytest", "-q", "-rs", "--disable-warnings", "tests/test_dependencies.py"]
-        return subprocess.call(install) or subprocess.call(test, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(ROOT)})
+        return subprocess.call(install) or subprocess.call(test, cwd=ROOT)
 
 
 if __name__ == "__main__":
