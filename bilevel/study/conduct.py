@@ -35,7 +35,7 @@ def conduct(
     with closing(_pool(study, jobs, scheduler)) as pool, opened(output, report.FILES) as store:
         job_of = schedule.jobs(pool.versions())
         names = {job.key: instance.name for (instance, _), job in job_of.items()}
-        runs = {key: run for key in names if (run := store.saved(key))}
+        runs = store.kept(job_of.values())
         missing = {job.key: job for job in job_of.values() if job.key not in runs}
         report.clear(output)
         tell(len(runs), len(names), None)

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import bilevel
+from bilevel.study import run_study
 from bilevel.study.design import Family, read_study
 from bilevel.study.findings import judged
 from bilevel.study.instances import Instances
@@ -41,6 +42,15 @@ def test_every_run_is_kept_for_its_own_job(caplog):
         assert row.run.statistics == RUNS[row.run.key]["statistics"]
         assert row.is_solved
         assert columns <= set(row.cells())
+
+
+def test_a_resumed_study_reports_its_runs_and_leaves_their_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("bilevel.study.pools.LocalPool.versions", lambda pool: upgraded())
+    folder = shutil.copytree(FOLDER, tmp_path / "runs")
+    seconds = {row["key"]: row["seconds"] for row in run_study(STORED / "study.toml", tmp_path, jobs=1)}
+    for key, run in RUNS.items():
+        assert seconds[key] == run["seconds"]
+        assert json.loads((folder / f"{key}.json").read_text(encoding="utf-8")) == run
 
 
 def test_a_run_is_not_kept_for_other_limits_libraries_or_data():
