@@ -92,12 +92,14 @@ class Program:
         money = float(stakes[stakes > 0].mean()) if stakes.any() else 1.0
 
         routes, own = np.sqrt(money / problem.equilibrium.game.curvature), np.sqrt(money / own_curvature)
-        routes = np.minimum(routes, _positive(rivals.capacity)[rivals.route_plant])
+        routes = np.minimum(routes, _positive(rivals.capacity, np.inf)[rivals.route_plant])
         own = np.where(problem.own_limits > 0, np.minimum(own, problem.own_limits), own)
         plants = maxima(rivals.route_plant, routes * (problem.before.shipments > 0), rivals.plants)
-        narrowest = 1 / _positive(maxima(rivals.route_plant, 1 / routes, rivals.plants))
-        plants = np.where(plants > 0, plants, narrowest)
         shares, useful = _largest(crowding.shares, routes), own * (problem.own_limits > 0)
+        # For a sum of nothing. It is zero in any unit, but a large unit would give it a vast curvature.
+        least = float(np.sqrt(money / np.r_[crowding.slope, leader.plant_quadratic, rivals.plant_quadratic].max()))
+        narrowest = 1 / _positive(maxima(rivals.route_plant, 1 / routes, rivals.plants), 1 / least)
+        plants = np.where(plants > 0, plants, narrowest)
         units = Columns(
             shipments=routes,
             rents=money / plants,
@@ -105,9 +107,9 @@ class Program:
             reduced_costs=money / routes,
             outputs=plants,
             shares=shares,
-            pooled=_positive(maxima(crowding.share_group, shares, groups)),
-            sold=_positive(_largest(crowding.own, useful)),
-            made=_positive(maxima(leader.route_plant, useful, leader.plants)),
+            pooled=_positive(maxima(crowding.share_group, shares, groups), least),
+            sold=_positive(_largest(crowding.own, useful), least),
+            made=_positive(maxima(leader.route_plant, useful, leader.plants), least),
         )
         return units, money
 
@@ -146,5 +148,5 @@ def _largest(sums: Matrix, units: Vector) -> Vector:
     return maxima(entries.row, units[entries.col], sums.shape[0])
 
 
-def _positive(units: Vector) -> Vector:
-    return np.where(units > 0, units, 1.0)
+def _positive(units: Vector, default: float) -> Vector:
+    return np.where(units > 0, units, default)

@@ -31,6 +31,7 @@ _CACHED = 8
 _CANDIDATES = 8
 _ESCALATION = 100.0  # of a penalty, each time that its side is branched on again
 _MOST_ESCALATIONS = 2
+_CLEARLY_VIOLATED = 1e-9  # in spite of its penalty
 _RESOLVED = 1e-15  # A complementarity gap below this, in the QP's units, is rounding error.
 
 
@@ -153,7 +154,8 @@ class Relaxation:
     def _largest(self, violations: Vector, times: Indices) -> tuple[Violation, ...]:
         """If one of a pair's sides is penalised already, it is branched on again, with that side alone."""
         left, right = times.reshape(2, -1)
-        violations = violations * (np.maximum(left, right) <= _MOST_ESCALATIONS)
+        is_clear = violations > _CLEARLY_VIOLATED * self._program.scaling.objective
+        violations = violations * (np.maximum(left, right) <= _MOST_ESCALATIONS * is_clear)
         largest = []
         for pair in np.argsort(-violations, kind="stable")[:_CANDIDATES].tolist():
             if violations[pair] > _RESOLVED * self._program.scaling.objective:

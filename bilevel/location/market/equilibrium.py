@@ -49,7 +49,7 @@ class Equilibrium:
         plant_units = maxima(rivals.route_plant, route_units, rivals.plants)
         share_units = crowding.shares.multiply(route_units).max(axis=1).toarray()
         units = np.r_[route_units, plant_units, share_units, maxima(group, share_units, groups)]
-        units[units == 0] = 1.0
+        units[units == 0] = 1 / np.sqrt(curvature.max())
         self._scaling = Scaling(units, units[rivals.routes :])
         qp = QP(Quadratic(0.0, linear, diagonal(curvature)), matrix, Box(lower, upper, balanced, balanced))
         self._qp = self._scaling.apply(qp)
