@@ -72,6 +72,7 @@ def compare(
     before = before_entry(problem)
     results: dict[str, Result] = {}
     reasons: dict[str, str] = {}
+    raised: list[Exception] = []
     for name, (choices, share) in _RUNS.items():
         if clock.interrupted:
             reasons[name] = "interrupted before it began"
@@ -79,10 +80,10 @@ def compare(
         keywords: dict[str, Any] = {**choices, "fix": chosen.fix, "threads": chosen.threads} if choices else {**options}
         keywords["time_limit"] = None if chosen.time_limit is None else share * clock.seconds_left
         try:
-            result = api.solve(problem, progress=progress and partial(_relay, progress, name), **keywords)
+            result = api.solve(problem, progress=progress and partial(_relay, progress, name, raised), **keywords)
         except (UnsupportedError, SolveError) as error:
-            if name == "exact" and isinstance(error, UnsupportedError):
-                raise  # The user named that choice.
+            if error in raised or (name == "exact" and isinstance(error, UnsupportedError)):
+                raise  # It is the user's own, or the user named that choice.
             reasons[name] = str(error)
         except KeyboardInterrupt:
             clock.interrupted, reasons[name] = True, "interrupted"
@@ -119,8 +120,12 @@ def _checked(problem: LocationProblem, options: dict[str, Any]) -> Options:
     return chosen
 
 
-def _relay(listener: Callable[[Progress], None], name: str, progress: Progress) -> None:
-    listener(replace(progress, stage=f"{TITLES[name]}: {progress.stage}"))
+def _relay(listener: Callable[[Progress], None], name: str, raised: list[Exception], progress: Progress) -> None:
+    try:
+        listener(replace(progress, stage=f"{TITLES[name]}: {progress.stage}"))
+    except Exception as error:
+        raised.append(error)
+        raise
 
 
 def _shortfalls(exact: Result, profits: dict[str, float]) -> dict[str, Shortfall]:

@@ -15,7 +15,7 @@ from bilevel.gap import verdict
         (100.0, 101.0, False, "feasible", None),
         (100.0, None, True, "feasible", None),
         (100.0, math.inf, True, "feasible", None),
-        (0.0, 1e-10, True, "optimal", 0.0),
+        (0.0, 1e-10, True, "optimal", 1e-10),
         (0.0, 1e-7, True, "feasible", 1e-7),
     ],
 )

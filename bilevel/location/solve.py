@@ -14,6 +14,11 @@ from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Result
 
+_NO_PLAN_YET = (
+    "No plan that builds and pays was examined before the search stopped, so this result is no advice against "
+    "building. Allow more time."
+)
+
 
 def solve_location(problem: LocationProblem, options: Options, monitor: Monitor) -> Result:
     horizon = checked_horizon(problem, options)
@@ -21,8 +26,14 @@ def solve_location(problem: LocationProblem, options: Options, monitor: Monitor)
     routes = {firm.name: problem.routes_of(firm) for firm in problem.firms}
     monitor.notes += [f"Warning: {doubt}" for doubt in doubts(problem, routes)]
     result = conclude(horizon, _run(horizon, options, monitor), options)
-    if result.status == "feasible" and result.bound is not None and not monitor.should_stop:
-        monitor.note(UNRESOLVED)
+    if result.status != "feasible":
+        return result
+    if not monitor.should_stop:
+        if result.bound is not None:
+            monitor.note(UNRESOLVED)
+    elif options.fix is None and result.plan == name_plan(problem, horizon.rules.idle_plan()):
+        monitor.note(_NO_PLAN_YET)
+        return result.replace(statistics=result.statistics | {"plan": "none found"})
     return result
 
 

@@ -6,10 +6,9 @@ import click
 
 from bilevel.comparison import TITLES, Comparison
 from bilevel.location.data.problem import LocationProblem
-from bilevel.options import NamedPlan
 from bilevel.reports import proof
 from bilevel.reports.columns import captioned, paragraph, table
-from bilevel.reports.plan import steps_of
+from bilevel.reports.plan import has_no_advice, steps_of
 from bilevel.reports.text import alike, duration, number, percent
 from bilevel.result import PeriodResult, Result
 
@@ -21,7 +20,7 @@ def comparison_text(problem: LocationProblem, comparison: Comparison, width: int
     solved = {name: each for name, each in comparison.results.items() if each and each.objective is not None}
     parts = [click.style(paragraph(problem.name, width), bold=True)] if problem.name else []
     if solved:
-        plans = {TITLES[name]: _plan(problem, result.plan or {}) for name, result in solved.items()}
+        plans = {TITLES[name]: _plan(problem, result) for name, result in solved.items()}
         parts += [
             _summary(comparison, solved, width),
             click.style("Plans\n", bold=True) + captioned(plans, width),
@@ -46,7 +45,10 @@ def _summary(comparison: Comparison, solved: dict[str, Result], width: int) -> s
     return table(["Approach", "Status", "Profit", "Shortfall", "Share", "Time"], rows, width, text_columns=2)
 
 
-def _plan(problem: LocationProblem, plan: NamedPlan) -> str:
+def _plan(problem: LocationProblem, result: Result) -> str:
+    if has_no_advice(result):
+        return "none found in time"
+    plan = result.plan or {}
     sites: dict[str, list[str]] = {site: [] for site in plan}
     for step in steps_of(problem, plan):
         sites[step.site].append(step.option.name + (f" from period {step.start + 1}" if step.start else ""))

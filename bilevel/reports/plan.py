@@ -68,8 +68,15 @@ def decision(problem: LocationProblem, plan: NamedPlan) -> str:
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
+def has_no_advice(result: Result) -> bool:
+    """Building nothing is all that is left of a search that was stopped too early."""
+    return result.statistics.get("plan") == "none found"
+
+
 def headline(problem: LocationProblem, result: Result) -> str:
     """The decision, which must not read as advice when a search stopped short of a proof."""
+    if has_no_advice(result):
+        return "No advice yet: the search stopped before it had found a plan that pays."
     sentence = decision(problem, result.plan or {})
     if result.status == "optimal" or result.behaviour == "price-taker":
         return sentence

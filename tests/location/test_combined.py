@@ -142,3 +142,4 @@ def test_a_fixed_plan_is_priced(method, plan, millions):
 def test_with_no_time_there_is_a_verified_plan_and_no_claim(method):
     result = bilevel.solve(bilevel.load("established"), method=method, time_limit=0)
     assert (result.status, result.bound) == ("feasible", None)
+    assert "No plan that builds and pays was examined" in result.notes[-1]

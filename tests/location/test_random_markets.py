@@ -6,8 +6,8 @@ import math
 import pytest
 
 import bilevel
-from bilevel.location.decomposition import table_master
 from tests.location.brute_force import optimum
+from tests.location.decomposition.settings import list_nothing_at_once
 from tests.location.markets import odd_market
 from tests.solvers import needs
 
@@ -41,8 +41,8 @@ def test_exact_methods_agree_with_brute_force(seed, options):
 
 
 @pytest.mark.parametrize("seed", range(18))
-def test_the_lp_master_agrees_with_brute_force(seed, monkeypatch):
-    monkeypatch.setattr(table_master, "MOST_CELLS", 0)
+def test_branching_on_sites_agrees_with_brute_force(seed, monkeypatch):
+    list_nothing_at_once(monkeypatch)
     assert_agrees_with_brute_force(seed, method="decomposition")
 
 
@@ -57,7 +57,7 @@ def test_the_decomposition_agrees_with_the_combined_model(seed, monkeypatch):
     problem = odd_market(seed, markets=4, followers=2 + seed % 2, plants=2, sites=3)
     combined = proven_value(problem, method="kkt", solver="highs")
     assert proven_value(problem, method="decomposition") == pytest.approx(combined, rel=1e-6, abs=1e-6)
-    monkeypatch.setattr(table_master, "MOST_CELLS", 0)
+    list_nothing_at_once(monkeypatch)
     assert proven_value(problem, method="decomposition") == pytest.approx(combined, rel=1e-6, abs=1e-6)
 
 

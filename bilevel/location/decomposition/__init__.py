@@ -1,1 +1,1 @@
-"""Decomposition by period. Only the plan links the periods, so a search over plans needs just each period's value."""
+"""Benders decomposition by period, with a Lagrangian search over plans. docs/decomposition.md describes it."""

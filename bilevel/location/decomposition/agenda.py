@@ -9,14 +9,14 @@ import numpy as np
 
 from bilevel.location.decomposition.boxes import Box, Boxes
 from bilevel.location.decomposition.frontier import Frontier
+from bilevel.location.decomposition.pair_tree import USUAL_FALL, PairTree
 from bilevel.location.decomposition.paths import Paths
-from bilevel.location.decomposition.period_tree import PeriodTree
-from bilevel.location.decomposition.tasks import Report
+from bilevel.location.decomposition.period.tasks import Job, Report
 from bilevel.location.decomposition.valuation import Valuation
-from bilevel.location.decomposition.tasks import Job
 from reformulations.algebra import Vector
-from bilevel.location.decomposition.tune import P
 
+_PER_PERIOD = 2  # layouts, and boxes, in one round
+_CLOSE = 0.2  # of the gap that is still open
 _LEAVES_PER_ROUND = 12
 
 
@@ -26,7 +26,7 @@ class _Item:
 
     t: int
     position: int
-    tree: PeriodTree
+    tree: PairTree
     through: float
     is_on_path: bool
 
@@ -37,24 +37,22 @@ class Agenda:
     ) -> None:
         self._frontiers, self._valuation, self._discounts = frontiers, valuation, discounts
         self._paths, self._threshold = paths, threshold
-        self._open_gap = min(paths.value - threshold, abs(paths.value))
-        level = paths.value - P['extra'] * min(self._open_gap, 0.1 * abs(paths.value))
+        open_gap = min(paths.value - threshold, abs(paths.value))
+        self._period_gap = open_gap / len(frontiers)
+        level = paths.value - _CLOSE * min(open_gap, 0.1 * abs(paths.value))
         self._items: list[_Item] = []
         self.jobs: list[Job] = []
         self.has_progressed = False
         for t, (frontier, through, best) in enumerate(zip(frontiers, paths.through, paths.best, strict=True)):
-            runners_up = np.argsort(-through, kind="stable")[: P['per']].tolist()
+            runners_up = np.argsort(-through, kind="stable")[:_PER_PERIOD].tolist()
             for k in [best, *(k for k in runners_up if k != best and through[k] >= level)]:
                 if k < len(through) - 1:
                     self._items.append(_Item(t, k, valuation.tree(t, frontier.shortlist[k]), through[k], k == best))
-                    continue
-                self.has_progressed = True
-                for box in frontier.open_wildcard(frontier.wildcard - (through[k] - level), P['per']):
-                    assert box.shares is not None
-                    self.jobs.append(valuation.cut(t, box.shares, box.is_mild, partial(_put_back, frontier.boxes, box)))
+                else:
+                    self._open_wildcard(t, floor=frontier.wildcard - (through[k] - level))
         self.copy_bounds()
-        new = {item.tree: item for item in self._items if not item.tree.nodes}
-        self.jobs += [job for item in new.values() for job in valuation.examine(item.t, frontiers[item.t].shortlist[item.position])]
+        for item in {item.tree: item for item in self._items}.values():
+            self.jobs += valuation.examine(item.t, frontiers[item.t].shortlist[item.position])
         self.jobs += self._sales() or self._branches()
         self.has_progressed |= bool(self.jobs)
 
@@ -65,20 +63,27 @@ class Agenda:
             if item.tree.upper < uppers[item.position]:
                 uppers[item.position], self.has_progressed = item.tree.upper, True
 
+    def _open_wildcard(self, t: int, floor: float) -> None:
+        frontier, self.has_progressed = self._frontiers[t], True
+        for box in frontier.open_wildcard(floor, _PER_PERIOD):
+            assert box.shares is not None
+            put_back = partial(_put_back, frontier.boxes, box, self._period_gap)
+            self.jobs.append(self._valuation.cut(t, box.shares, box.is_mild, put_back))
+
     def _sales(self) -> list[Job]:
         """If the best path is a plan that may well beat the incumbent, its true profits come before any branching."""
         path = [item for item in self._items if item.is_on_path and item.tree.nodes]
         if len(path) < len(self._frontiers):
             return []
         gaps = [self._discounts[item.t] * item.tree.gap for item in path]
-        if self._paths.value - 0.7 * sum(gaps) <= self._valuation.value and any(gaps):
+        if self._paths.value - USUAL_FALL * sum(gaps) <= self._valuation.value and any(gaps):
             return []
         return [job for tree in dict.fromkeys(item.tree for item in path) for job in tree.sale_jobs()]
 
     def _branches(self) -> list[Job]:
         """In the trees with the widest gaps. No leaf is split that is low enough for its path to be of no interest."""
-        weights: dict[PeriodTree, float] = defaultdict(float)
-        excess: dict[PeriodTree, float] = defaultdict(float)
+        weights: dict[PairTree, float] = defaultdict(float)
+        excess: dict[PairTree, float] = defaultdict(float)
         for item in self._items:
             if item.tree.nodes:
                 weights[item.tree] += self._discounts[item.t]
@@ -86,7 +91,7 @@ class Agenda:
         gaps = {tree: weight * tree.gap for tree, weight in weights.items()}
         least = 0.25 * max(gaps.values(), default=0.0)
         if self.jobs or self.has_progressed:  # Then a narrow gap can wait, since its layout may soon be off the path.
-            least = max(least, P.get('br', 0.2) * self._open_gap / len(self._frontiers))
+            least = max(least, _CLOSE * self._period_gap)
         widest, jobs = [tree for tree, gap in gaps.items() if gap > 0 and gap >= least], []
         for tree in widest:
             leaves = 1 + min(tree.nodes // 12, _LEAVES_PER_ROUND // len(widest))
@@ -94,6 +99,6 @@ class Agenda:
         return jobs
 
 
-def _put_back(boxes: Boxes, box: Box, report: Report) -> None:
+def _put_back(boxes: Boxes, box: Box, useful: float, report: Report) -> None:
     box.is_mild &= report.mild_advantage > 0
-    boxes.put_back(box)
+    boxes.put_back_cut(box, report.bound, useful)

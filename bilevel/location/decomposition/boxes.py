@@ -7,7 +7,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +19,8 @@ from reformulations.algebra import Indices, Mask, Vector
 
 _WHOLE = 1e-6
 _SMALL_BOX = 27
-_STEPS_PER_ROUND = 60
+_STEPS_PER_ROUND = 100
+_LONGEST_PAUSE = 50  # solves of the master between two cuts
 
 
 @dataclass(order=True)
@@ -44,6 +45,10 @@ def size_of(permitted: Mask) -> int:
     return math.prod(permitted.sum(axis=1).tolist())
 
 
+def middle_of(permitted: Mask) -> Vector:
+    return permitted / permitted.sum(axis=-1, keepdims=True)
+
+
 def layouts_in(permitted: Mask) -> Indices:
     layouts = np.zeros((1, 0), dtype=np.int16)
     for states in map(np.flatnonzero, permitted):
@@ -58,7 +63,7 @@ class Boxes:
         self._root = Box(-math.inf, next(self._numbers), stages.permitted[t], is_mild=is_mild)
         self._open: list[Box] = []
         self._found: list[Indices] = []
-        self.solves = 0
+        self.solves = self._due = self._pause = 0
 
     @cached_property
     def _master(self) -> Master:
@@ -90,15 +95,27 @@ class Boxes:
                 self._found.append(layouts_in(box.permitted))
             elif box.seen < self._pools[self._t].added:
                 self._solve(box)
-            elif box.shares is not None and box.cuts < P['cuts'] + P.get('icuts',1)*(box.layout is not None):
+            elif self._wants_cut(box):
                 box.cuts += 1
+                self._due = self.solves + self._pause
                 taken.append(box)
             else:
                 self._split(box)
         return taken
 
+    def put_back_cut(self, box: Box, value: float, useful: float) -> None:
+        """`value` is the new cuts' at the box's optimum. While they lower it by less than is useful, cuts get rarer."""
+        assert box.shares is not None
+        fall = -box.priority - self._stages.discounts[self._t] * value - float((self._prices * box.shares).sum())
+        self._pause = self._pause // 2 if fall >= useful else min(self._pause + 1 + self._pause // 2, _LONGEST_PAUSE)
+        self.put_back(box)
+
     def put_back(self, box: Box) -> None:
         heapq.heappush(self._open, box)
+
+    def _wants_cut(self, box: Box) -> bool:
+        """Once at a fractional optimum, and twice at a whole one, since parting that from its box makes many boxes."""
+        return box.shares is not None and box.cuts <= (box.layout is not None) and self.solves >= self._due
 
     def _solve(self, box: Box) -> None:
         stages, t, pool = self._stages, self._t, self._pools[self._t]
@@ -108,7 +125,7 @@ class Boxes:
         if fractional := self._master.solve(box.permitted[None]):
             box.shares, constant, table = fractional.shares[0], fractional.constants[0], fractional.tables[0]
         else:
-            cut = stages.discounts[t] * pool.rows()[pool.values(box.permitted / box.permitted.sum(axis=1)[:, None]).argmin()]
+            cut = stages.discounts[t] * pool.rows()[pool.values(middle_of(box.permitted)).argmin()]
             box.shares, constant, table = None, cut[0], cut[1:].reshape(box.permitted.shape)
         values = np.where(box.permitted, table + self._prices, -np.inf)
         best = values.max(axis=1)
@@ -119,8 +136,8 @@ class Boxes:
     def _split(self, box: Box) -> None:
         assert box.bounds_if is not None
         choices = box.permitted.sum(axis=1) > 1
-        if (layout := box.layout) is None:
-            shares = box.permitted / box.permitted.sum(axis=1)[:, None] if box.shares is None else box.shares
+        if (layout := box.layout) is None:  # By the site whose capacity is most in doubt.
+            shares = middle_of(box.permitted) if box.shares is None else box.shares
             capacity = self._stages.capacity[self._t]
             spread = (shares * abs(capacity - (shares * capacity).sum(axis=1)[:, None])).sum(axis=1)
             site = int(np.where(choices, spread + 1e-9 * (1 - shares.max(axis=1)), -1).argmax())
@@ -140,4 +157,3 @@ class Boxes:
         permitted[site] &= states
         priority = max(parent.priority, -parent.bounds_if[site, permitted[site]].max())
         self.put_back(Box(priority, next(self._numbers), permitted, is_mild=parent.is_mild))
-from bilevel.location.decomposition.tune import P

@@ -9,8 +9,9 @@ import numpy as np
 from bilevel.location.decomposition.cuts import CutPool
 from bilevel.location.decomposition.master import Fractional, Master
 from bilevel.location.decomposition.stages import Stages
-from bilevel.location.decomposition.tune import P
-from reformulations.algebra import Rows, Vector, blocks, selection, stack
+from reformulations.algebra import Rows, Vector, blocks, selection
+
+_LEAK = 0.02
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,11 @@ class WholeHorizon:
         outflow = selection(first + before - per_period, cells).T @ flows
         # Most duals are not unique, and a vertex makes every site marginal in some period. Letting a little flow leak
         # at the natural prices penalises their distance from those (a box step), which keeps the periods' trees small.
-        leak = P.get('leak', 0.05)
         links = Rows.join(
             [
                 Rows.of(["in"] * cells, inflow - shares, 0.0, 0.0),
-                Rows.of(["out"] * linked, (outflow - shares)[:linked] + leaks, leak, leak),
-                Rows.of(["leak"] * linked, leaks, upper=2 * leak),
+                Rows.of(["out"] * linked, (outflow - shares)[:linked] + leaks, _LEAK, _LEAK),
+                Rows.of(["leak"] * linked, leaks, upper=2 * _LEAK),
             ]
         )
         gains = np.r_[np.zeros(cells), stages.moves[t, j, before, now], stages.prepaid.ravel()[:linked]]

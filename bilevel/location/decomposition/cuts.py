@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bilevel.location.market.game import EPSILON
-from reformulations.algebra import Mask, Vector
+from reformulations.algebra import Vector
 
 _MOST_POOLED = 3_000
 
@@ -17,6 +17,9 @@ class Cut:
 
     constant: float
     table: Vector
+
+    def at(self, shares: Vector) -> float:
+        return self.constant + float((self.table * shares).sum())
 
 
 class CutPool:
@@ -54,14 +57,16 @@ class CutPool:
         return least
 
 
-def envelope(cuts: Sequence[Cut], states: Mask) -> Cut:
-    """One cut above all of these, which equals their largest at the given states.
+def envelope(cuts: Sequence[Cut], shares: Vector) -> Cut:
+    """One cut above all of these. At a whole layout's shares it equals their largest, and near others it is close.
 
-    Each cut's slack at those states is shared among the sites, so that the largest can be taken site by site.
+    The largest is taken site by site, once each cut's slack is shared among the sites at which it is steeper.
     """
     tables, constants = np.array([cut.table for cut in cuts]), np.array([cut.constant for cut in cuts])
-    here = tables[:, np.arange(len(states)), states.argmax(axis=1)]
+    here = (tables * shares).sum(axis=2)
     values = constants + here.sum(axis=1)
-    slack = (values.max() - values) / max(len(states), 1)
+    tables = tables - here[..., None]
+    excess = np.maximum(tables - tables[values.argmax()], 0).max(axis=2) + 1e-300
+    slack = (values.max() - values)[:, None] * (excess / excess.sum(axis=1, keepdims=True))
     rounding = 4 * EPSILON * (abs(constants) + abs(here).sum(axis=1)).max()
-    return Cut(values.max() + rounding, (tables - here[..., None] - slack[:, None, None]).max(axis=0))
+    return Cut(values.max() + rounding, (tables - slack[..., None]).max(axis=0))

@@ -6,12 +6,12 @@ the gap that relaxations have shown. The best path is examined, which corrects t
 
 import numpy as np
 
+from bilevel.location.decomposition.pair_tree import USUAL_FALL
 from bilevel.location.decomposition.paths import best_paths
+from bilevel.location.decomposition.period.tasks import Job
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
-from bilevel.location.decomposition.tasks import Job
 from reformulations.algebra import Indices, Vector
-from bilevel.location.decomposition.tune import P
 
 _MOST_OFFERED = 100
 _QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
@@ -63,11 +63,11 @@ class LocalSearch:
         layouts = np.vstack([known, near])
         estimates = valuation.pools[t].bounds(stages.indicators(layouts))
         if valuation.incumbent and (here := valuation.tree(t, centre)).sale:
-            estimates -= P['ls'] * ((here.root_bound + here.upper) / 2 - here.lower)
+            estimates -= USUAL_FALL * ((here.root_bound + here.upper) / 2 - here.lower)
         trees = valuation.seen[t]
         for k, layout in enumerate(layouts):
             if (tree := trees.get(layout.tobytes())) and tree.nodes:
-                estimates[k] = tree.lower if tree.sale else tree.upper - P['ls'] * tree.gap
+                estimates[k] = tree.lower if tree.sale else tree.upper - USUAL_FALL * tree.gap
         estimates *= stages.discounts[t]
         ranks = np.argsort(-(estimates + stages.total(self._prices[t], layouts))[len(known) :], kind="stable")
         kept = np.r_[np.arange(len(known)), len(known) + ranks[:_MOST_OFFERED]]

@@ -45,7 +45,9 @@ class Master:
         self._cells = cells = count * sites * states
         limits, permitted = stages.limit[periods, None, None], stages.permitted[periods]
         # Each state's share of the capacity limit: none if there is no limit.
-        self._usage = np.divide(stages.capacity[periods], limits, out=np.zeros(self._shape), where=permitted & (limits > 0))
+        self._usage = np.divide(
+            stages.capacity[periods], limits, out=np.zeros(self._shape), where=permitted & (limits > 0)
+        )
         located = sparse.csr_array(np.eye(count).repeat(sites * states, axis=1) * self._usage.ravel())
         one_state = sparse.csr_array(sparse.kron(sparse.eye_array(count * sites), np.ones((1, states))))
         links = links or Rows.none(cells + count)
@@ -124,7 +126,7 @@ class Master:
     def _drop_slack_rows(self, activity: Vector) -> None:
         """Keep the LP small. A dropped cut stays in its pool, and returns when it is violated."""
         slack = self._row_cut[:, 0] - activity[self._first_cut :]
-        is_dropped = slack > max(np.median(slack), 1e-6)
+        is_dropped = slack > max(float(np.median(slack)), 1e-6)
         for t in range(self._shape[0]):  # Without any cut a period's profit would be unbounded.
             is_dropped[np.where(self._row_period == t, slack, np.inf).argmin()] = False
         dropped = np.flatnonzero(is_dropped)

@@ -34,13 +34,17 @@ def best_paths(
     nothing = np.zeros(stages.permitted.shape)
     prices, wild = wildcards or (Prices(nothing, nothing), np.full(stages.periods, -np.inf))
     values = [np.maximum(np.append(profit, value), _FORBIDDEN) for profit, value in zip(profits, wild, strict=True)]
-    moves = [_Moves(stages, prices, t, stages.initial[None] if t == 0 else layouts[t - 1], now) for t, now in enumerate(layouts)]
+    moves = [
+        _Moves(stages, prices, t, stages.initial[None] if t == 0 else layouts[t - 1], now)
+        for t, now in enumerate(layouts)
+    ]
     up_to, origins, reached = [], [], np.array([0.0, _FORBIDDEN])
     for move, value in zip(moves, values, strict=True):
         reached, origin = move.forwards(reached)
         up_to.append(reached := reached + value)
         origins.append(origin)
-    best, through, after = [int(reached.argmax())], [reached], np.zeros(len(reached))
+    best, through = [int(reached.argmax())], [reached]
+    after: Vector = np.zeros(len(reached))
     for t in reversed(range(1, stages.periods)):
         after = moves[t].backwards(after + values[t])
         best.append(int(origins[t][best[-1]]))

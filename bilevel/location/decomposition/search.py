@@ -16,24 +16,30 @@ from bilevel.location.decomposition.coupling import Prices, WholeHorizon
 from bilevel.location.decomposition.frontier import Frontier
 from bilevel.location.decomposition.local_search import LocalSearch, rounded
 from bilevel.location.decomposition.paths import best_paths
+from bilevel.location.decomposition.period.tasks import Report
 from bilevel.location.decomposition.stages import Stages
-from bilevel.location.decomposition.tasks import Report
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import Horizon
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices
-from bilevel.location.decomposition.tune import P
 
-MOST_LISTED_AT_ONCE = P['most']  # layouts of one period
+MOST_LISTED_AT_ONCE = 60_000  # layouts of one period
 _FEW_LAYOUTS = 9
-_ROOT_ROUNDS = P['root']
+_ROOT_ROUNDS = 10
 _ROOT_FALL = 2e-3
-_LOCAL_SHARE = P.get('share', 0.2)  # of all QPs
+_LOCAL_SHARE = 0.2  # of all QPs
+_LOCAL_HEAD_START = 12  # QPs for each period
 
 
 class PlanSearch:
     def __init__(self, horizon: Horizon, stages: Stages, valuation: Valuation, gap: float, monitor: Monitor) -> None:
-        self._horizon, self._stages, self._valuation, self._gap, self._monitor = horizon, stages, valuation, gap, monitor
+        self._horizon, self._stages, self._valuation, self._gap, self._monitor = (
+            horizon,
+            stages,
+            valuation,
+            gap,
+            monitor,
+        )
         self._prices = Prices.of(stages, stages.prepaid)
         self._frontiers: list[Frontier] = []
         self._seeds: Indices | None = None
@@ -82,9 +88,9 @@ class PlanSearch:
         """Cut at points that trail the master's (in-out separation). Its own jump about, and take far more rounds."""
         stages, valuation = self._stages, self._valuation
         master = WholeHorizon(stages, valuation.pools)
-        # Far from the optimum as it is, an even mixture is a worse start than one that is mostly closed.
-        centre = stages.permitted * np.where(np.arange(stages.states) == stages.initial[:, None], P.get('closed',3.0), 1.0)
-        centre /= centre.sum(axis=2, keepdims=True)
+        # Most sites stay as they are, so the first point leans that way.
+        weights = np.where(np.arange(stages.states) == stages.initial[:, None], 3.0, 1.0) * stages.permitted
+        centre = weights / weights.sum(axis=2, keepdims=True)
         for done in range(1, _ROOT_ROUNDS + 1):
             reports: list[Report] = []
             distinct = {(valuation.twins[t], point.tobytes()): t for t, point in enumerate(centre)}
@@ -95,8 +101,9 @@ class PlanSearch:
             fall, self.root_bound = self.root_bound - bound, min(self.root_bound, bound)
             self.bound, self._seeds, centre = self.root_bound, rounded(stages, shares), (centre + shares) / 2
             self._report()
-            if done == 3:
-                valuation.is_mild = sum(report.mild_advantage for report in reports) > 0
+            if done >= 3:
+                valuation.is_mild &= sum(report.mild_advantage for report in reports) > 0
+            if done == 3:  # A first plan, in case time is short.
                 valuation.run(LocalSearch(stages, valuation, self._prices.total).jobs(self._seeds))
             if not self._goes_on or (done > 3 and fall <= _ROOT_FALL * abs(bound)):
                 return
@@ -108,7 +115,9 @@ class PlanSearch:
             return True
         search = LocalSearch(self._stages, valuation, self._prices.total)
         seeds = np.vstack([self._seeds, *(frontier.shortlist[:5] for frontier in self._frontiers)])
-        while self._goes_on and self._local_qps <= _LOCAL_SHARE * workers.done + P.get('first',12) * self._stages.periods:
+        while (
+            self._goes_on and self._local_qps <= _LOCAL_SHARE * workers.done + _LOCAL_HEAD_START * self._stages.periods
+        ):
             if not (jobs := search.jobs(seeds)):
                 self._local_due = workers.done * 5 // 4
                 break

@@ -3,10 +3,13 @@
 import math
 from contextlib import closing
 
+import numpy as np
+
 from bilevel.location.decomposition.search import PlanSearch
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import Horizon, Outcome
+from bilevel.location.settlement import settle
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Statistics
@@ -28,4 +31,8 @@ def solve_by_decomposition(horizon: Horizon, weight: float, options: Options, mo
         "build_seconds": started,
         "solve_seconds": monitor.seconds - started,
     }
-    return Outcome("decomposition", "highs", valuation.incumbent, bound, statistics=statistics)
+    solution = valuation.incumbent
+    plan = horizon.rules.first_plan()
+    if plan is not None and valuation.value < -horizon.fixed_cost(plan):  # The search was stopped early.
+        solution = settle(horizon, plan, [np.zeros(period.leader.routes) for period in horizon.periods])
+    return Outcome("decomposition", "highs", solution, bound, statistics=statistics)

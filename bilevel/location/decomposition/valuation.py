@@ -1,25 +1,26 @@
 """What is known of each period's profit at the layouts seen so far, the work that improves it, and the incumbent."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bilevel.location.decomposition.cuts import Cut, CutPool
+from bilevel.location.decomposition.pair_tree import PairTree
 from bilevel.location.decomposition.paths import best_paths
-from bilevel.location.decomposition.period_tree import PeriodTree
-from bilevel.location.decomposition.pseudocosts import PseudoCosts
-from bilevel.location.decomposition.relaxation import Start
+from bilevel.location.decomposition.period.relaxation import Start
+from bilevel.location.decomposition.period.subproblem import Opening
+from bilevel.location.decomposition.period.tasks import Job, PeriodSolver, Report, Task
 from bilevel.location.decomposition.stages import Stages
-from bilevel.location.decomposition.subproblem import Opening
-from bilevel.location.decomposition.tasks import Job, PeriodSolver, Report, Task
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Solution
 from bilevel.location.market.period import Period
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices, Vector
 
-from bilevel.location.decomposition.tune import P
+_MOST_WARM_STARTS = 2_000
+_MOST_UNSETTLED = 0.6  # Screening stops while more than this share of the screened layouts need their root as well.
 
 
 class Valuation:
@@ -33,20 +34,21 @@ class Valuation:
         self.pools = [pools[twin] for twin in self.twins]
         self.workers = Workers({t: PeriodSolver(horizon.periods[t], stages.capacity[t], weight) for t in pools}, cores)
         self._starts: dict[int, Start] = {}
-        self._costs = PseudoCosts()
-        self.trees: dict[tuple[int, bytes], PeriodTree] = {}
-        self.seen: list[dict[bytes, PeriodTree]] = [{} for _ in self.twins]  # by period and layout
-        self._screened: set[PeriodTree] = set()
+        self._warm: deque[Start] = deque()
+        self.trees: dict[tuple[int, bytes], PairTree] = {}
+        self.seen: list[dict[bytes, PairTree]] = [{} for _ in self.twins]  # by period and layout
+        self._screened: set[PairTree] = set()
+        self._unsettled = 0  # screened layouts that had to be relaxed all the same
         self.is_mild = True
         self._has_new_sale = False
         self.incumbent: Solution | None = None
         self.value = -math.inf
 
-    def tree(self, t: int, layout: Indices) -> PeriodTree:
+    def tree(self, t: int, layout: Indices) -> PairTree:
         if (key := layout.astype(np.int16).tobytes()) not in self.seen[t]:
             by_state, twin = self._stages.capacity[t], self.twins[t]
             capacities = by_state[np.arange(len(layout)), layout]
-            tree = PeriodTree(twin, capacities, by_state == capacities[:, None], self.pools[t], self._costs)
+            tree = PairTree(twin, capacities, by_state == capacities[:, None], self.pools[t])
             self.seen[t][key] = self.trees.setdefault((twin, capacities.tobytes()), tree)
             self._has_new_sale |= self.seen[t][key].sale is not None
         return self.seen[t][key]
@@ -57,7 +59,11 @@ class Valuation:
     def examine(self, t: int, layout: Indices) -> list[Job]:
         """For a layout that is new: first mild cuts, which also tell much about its neighbours, and then its root."""
         tree = self.tree(t, layout)
-        if self.is_mild and P.get('screen',1) and not tree.nodes and tree not in self._screened:
+        if tree.nodes:
+            return []
+        if tree in self._screened:
+            self._unsettled += 1
+        elif self.is_mild and self._unsettled <= _MOST_UNSETTLED * len(self._screened) + 5:
             self._screened.add(tree)
             return [self.cut(t, np.eye(self._stages.states)[layout], is_mild=True)]
         return tree.root_jobs(self.start(t))
@@ -83,20 +89,30 @@ class Valuation:
             if report is not None:
                 record(report)
                 self._has_new_sale |= report.sale is not None
-                if not task.zeros:
-                    self._starts[task.period] = report.start.without_point()
+                self._keep(task, report.start)
         if self._has_new_sale:
             self._join_sales()
         return None not in reports
 
+    def _keep(self, task: Task, start: Start) -> None:
+        if not task.zeros:
+            self._starts[task.period] = start.without_point()
+        self._warm.append(start)
+        if len(self._warm) > _MOST_WARM_STARTS:
+            self._warm.popleft().iterate = None
+
     def _join_sales(self) -> None:
         """The best path through all layouts with a true profit."""
         stages, self._has_new_sale = self._stages, False
-        known = [[(np.frombuffer(key, np.int16), tree.sale) for key, tree in seen.items() if tree.sale] for seen in self.seen]
+        known = [
+            [(np.frombuffer(key, np.int16), tree.sale) for key, tree in seen.items() if tree.sale] for seen in self.seen
+        ]
         if not all(known):
             return
         layouts = [np.array([layout for layout, _ in period]).reshape(len(period), stages.sites) for period in known]
-        profits = [d * np.array([sale.profit for _, sale in period]) for d, period in zip(stages.discounts, known, strict=True)]
+        profits = [
+            d * np.array([sale.profit for _, sale in period]) for d, period in zip(stages.discounts, known, strict=True)
+        ]
         if (paths := best_paths(stages, layouts, profits)).value > self.value:
             chosen = [period[k] for period, k in zip(known, paths.best, strict=True)]
             plan = stages.plan(np.array([layout for layout, _ in chosen]).reshape(stages.periods, stages.sites))

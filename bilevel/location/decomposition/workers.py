@@ -17,7 +17,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from bilevel.location.decomposition.tasks import PeriodSolver, Report, Task
+from bilevel.location.decomposition.period.tasks import PeriodSolver, Report, Task
 
 _WORTH_STARTING = 0.1  # seconds of QP work so far
 _MOST_WORKERS = 7

@@ -95,5 +95,5 @@ class Equilibrium:
             crowding.slope[group] * shares + crowded[group],
             crowded,
         ]
-        point = np.concatenate([near.shipments, output, shares, pooled])
+        point: Vector = np.concatenate([near.shipments, output, shares, pooled])
         return self._scaling.scaled(Iterate(point, np.concatenate(multipliers), converged=False))

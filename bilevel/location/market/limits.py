@@ -94,7 +94,8 @@ def limits_from_equilibria(period: Period, equilibrium: Equilibrium) -> Limits:
         shipments=shipments,
         reduced_costs=np.maximum(-least_gain, 0),
         rents=coarse.rents * _can_fill(rivals, shipments),
-        spare_capacity=rivals.capacity - np.minimum(least_output, np.nan_to_num(rivals.capacity)),
+        spare_capacity=rivals.capacity
+        - np.minimum(least_output, np.where(np.isfinite(rivals.capacity), rivals.capacity, 0)),
     )
 
 

@@ -16,7 +16,7 @@ from bilevel.reports import proof, text
 from bilevel.reports.html.effects import effects_of
 from bilevel.reports.html.maps import atlas_of
 from bilevel.reports.html.timeline import timeline_of
-from bilevel.reports.plan import decision, headline, site_name, steps_of
+from bilevel.reports.plan import decision, has_no_advice, headline, site_name, steps_of
 from bilevel.reports.values import owners
 from bilevel.result import PeriodResult, Result
 
@@ -64,6 +64,7 @@ def _render(template: str, problem: Problem, result: Result | None, **content: A
     formats = (text.number, text.percent, text.signed_percent, text.counted, text.listed, site_name)
     environment.filters |= {each.__name__: each for each in formats}
     environment.globals |= {"decision": decision, "steps_of": steps_of, "verdict": proof.verdict, "facts": proof.facts}
+    environment.globals |= {"headline": headline, "has_no_advice": has_no_advice}
     return environment.get_template(template).render(
         problem=problem, result=result, version=version("snc-bilevel"), **content
     )

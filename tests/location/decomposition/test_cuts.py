@@ -1,69 +1,122 @@
-"""Cuts and masters against brute force."""
+"""Dual bounds and cuts against brute force."""
 
+import functools
 import itertools
 import json
+from dataclasses import astuple
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
-from bilevel.location.decomposition.cuts import Cut, CutPools
-from bilevel.location.decomposition.lp_master import LPMaster
-from bilevel.location.decomposition.period_tree import PeriodTree
-from bilevel.location.decomposition.relaxation import Sources
-from bilevel.location.decomposition.table_master import TableMaster
-from bilevel.location.decomposition.tasks import PeriodSolver, Task
+import bilevel
+from bilevel.location.decomposition.cuts import Cut, CutPool, envelope
+from bilevel.location.decomposition.pair_tree import PairTree
+from bilevel.location.decomposition.period.lagrangian import Lagrangian
+from bilevel.location.decomposition.period.offers import Offers
+from bilevel.location.decomposition.period.relaxation import Relaxation
+from bilevel.location.decomposition.period.revenue import MarginalRevenue
+from bilevel.location.decomposition.period.subproblem import Opening, Point, Subproblem
+from bilevel.location.decomposition.period.tasks import PeriodSolver, Task
 from bilevel.location.horizon import build_horizon
 from bilevel.location.weight import chosen_weight
 from bilevel.options import Options
 from tests.location.brute_force import period_optimum
 from tests.location.markets import odd_market
 
+ROOT = np.zeros(0, dtype=int)
+
+
+@functools.cache
+def tiny(seed):
+    """One period with two sites, its capacities by site and state, and its true profit by layout."""
+    problem = odd_market(seed, markets=2, followers=1 + (seed % 4 == 1), sites=2, periods=1)
+    horizon, document = build_horizon(problem), json.loads(json.dumps(problem.to_dict()))
+    by_state = horizon.rules.capacity[0]
+    profits = {
+        layout: period_optimum(document, 0, by_state[[0, 1], layout] * horizon.quantity_unit) / horizon.money_unit
+        for layout in itertools.product(range(by_state.shape[1]), repeat=2)
+    }
+    return horizon, by_state, profits
+
+
+def value(cut, layout):
+    return cut.constant + cut.table[np.arange(len(layout)), layout].sum()
+
 
 @pytest.mark.parametrize("seed", range(14))
-def test_cuts_from_one_set_of_capacities_hold_for_all(seed):
-    problem = odd_market(seed, markets=2, followers=1, sites=2, periods=1)
-    horizon, document = build_horizon(problem), json.loads(json.dumps(problem.to_dict()))
-    by_state, sites = horizon.rules.capacity[0], np.arange(2)
-    # A weak weight makes the tree branch.
-    solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon, Options(weight=0.5)))
-    tree = PeriodTree(0, by_state[:, 1], by_state == by_state[:, 1:2])
-    half_open = Sources(np.full(2, 0.5), by_state[:, 1] / 2)
-    cuts, tasks = [solver(Task(0, half_open, depth=depth)).cut for depth in (0, 5)], [tree.root]
-    while tasks:
-        for task in tasks:
-            tree.record(task, solver(task))
-        cuts += tree.new_cuts()
-        tasks = tree.next_tasks(2, -np.inf, polish=True) if tree.can_advance else []
-    for states in itertools.product(range(by_state.shape[1]), repeat=2):
-        true = period_optimum(document, 0, by_state[sites, states] * horizon.quantity_unit) / horizon.money_unit
-        least = min(cut.constant + cut.table[sites, states].sum() for cut in cuts)
-        assert least >= true - 1e-8
-        if states == (1, 1):
-            assert (tree.lower, least) == pytest.approx((true, true), abs=1e-7)
+def test_cuts_from_one_layout_hold_for_all_and_the_tree_closes(seed):
+    horizon, by_state, profits = tiny(seed)
+    solver = PeriodSolver(horizon.periods[0], by_state, 0.5)  # A weak weight makes the tree branch.
+    pool = CutPool(Cut(1e9, np.zeros(by_state.shape)))
+    tree = PairTree(0, by_state[:, 1], by_state == by_state[:, 1:2], pool)
+    jobs = tree.sale_jobs()
+    while jobs:
+        for task, record in jobs:
+            record(solver(task))
+        jobs = tree.branch_jobs(2, -np.inf)
+    for layout, profit in profits.items():
+        assert pool.values(np.eye(by_state.shape[1])[list(layout)]).min() >= profit - 1e-9
+    assert (tree.lower, tree.upper) == pytest.approx((profits[1, 1],) * 2, abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_masters_bound_the_best_plan_under_random_cuts(seed):
-    horizon, rng = build_horizon(odd_market(seed, markets=2, sites=2, periods=3)), np.random.default_rng(seed)
-    rules, pools = horizon.rules, CutPools(horizon)
-    for t in [0, 1, 2] * 3:
-        pools.add(t, Cut(rng.random(), 10 * rng.random((2, 1)) * rules.capacity[t] ** rng.random()))
+@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("is_mild", [False, True])
+def test_cuts_from_a_fractional_layout_hold_for_every_whole_one(seed, is_mild):
+    horizon, by_state, profits = tiny(seed)
+    shares = np.random.default_rng(seed).dirichlet(np.ones(by_state.shape[1]), 2)
+    opening = Opening((shares * (by_state > 0)).sum(axis=1), (shares * by_state).sum(axis=1))
+    solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon, Options()))
+    cuts = solver(Task(0, opening, shares=shares, is_mild=is_mild)).cuts
+    assert min(value(cut, layout) - profit for cut in cuts for layout, profit in profits.items()) >= -1e-9
 
-    def value_of(plan):
-        profits = [pools.values(t, taken).min() for t, taken in enumerate(rules.indicators(plan))]
-        return horizon.discounts @ profits - horizon.fixed_cost(plan)
 
-    expected = np.full(rules.permitted.shape, -np.inf)
-    for states in itertools.product(range(rules.capacity.shape[2]), repeat=6):
-        if rules.allows(plan := np.reshape(states, (3, 2))):
-            taken = rules.indicators(plan)
-            expected[taken] = np.maximum(expected[taken], value_of(plan))
+@pytest.mark.parametrize("seed", range(14))
+def test_any_point_and_any_duals_give_a_valid_cut(seed):
+    (horizon, by_state, profits), rng = tiny(seed), np.random.default_rng(seed)
+    problem, weight = Subproblem(horizon.periods[0]), chosen_weight(horizon, Options())
+    solved = Relaxation(problem, weight).solve(Opening(np.ones(2), by_state[:, 1]), ROOT, None)
+    for noise in np.repeat([1e-3, 0.1, 3.0], 10):
+        point = Point(*(part + noise * rng.normal(size=len(part)) for part in astuple(solved.point)))
+        dual = Lagrangian(problem, weight).bound(point, problem.sides(np.zeros(2 * problem.pairs)))
+        offers = Offers(problem, dual, abs(solved.sales + noise * rng.normal(size=2)), problem.own_limits > 0)
+        duals = abs(offers.clearing_duals(by_state) + noise * rng.normal(size=by_state.shape))
+        cut = Cut(offers.constant, offers.values(by_state, duals))
+        assert min(value(cut, layout) - profit for layout, profit in profits.items()) >= -1e-9
 
-    exact, relaxed = (master(horizon, pools).solve(rules.permitted) for master in (TableMaster, LPMaster))
-    if expected.max() == -np.inf:
-        assert exact is None
-    else:
-        assert rules.allows(exact.shares.argmax(axis=2))
-        assert value_of(exact.shares.argmax(axis=2)) == pytest.approx(expected.max()) == exact.bound
-        assert exact.bounds_if[..., 0] == pytest.approx(expected[..., 0])
-        assert (np.minimum(exact.bounds_if, relaxed.bounds_if) >= expected - 1e-9).all()
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_marginal_revenue_adds_up_to_the_markets_own_minimum(seed):
+    rng = np.random.default_rng(seed)
+    slope, weight, tax, costs, sold = 0.7, 1.6, rng.normal(), rng.normal(size=3), rng.random(3) * [0, 1, 3]
+    revenue = MarginalRevenue.of(np.array([slope]), weight, np.array([tax]), costs[None], sold[None])
+    for sales in (0.0, 0.5, 2.0, 9.0):
+
+        def lagrangian(d, x=sales):
+            return slope * (x**2 + (1 + weight) * x * d.sum() + weight * (d.sum() ** 2 + d @ d)) + costs @ d + tax * x
+
+        least = minimize(lagrangian, np.zeros(3), bounds=[(-each, None) for each in sold], tol=1e-13).fun
+        earned = revenue.surplus(np.array([sales]), np.zeros(1))
+        assert (revenue.without_entry - earned)[0] == pytest.approx(least, abs=1e-7)
+
+
+def test_a_half_open_monopolist_earns_half_and_not_all():
+    """The price is 100 - X, so a plant earns 2,500. A tangent would let half a plant, of ample size, earn all that."""
+    site = bilevel.Site(node="a", options=[bilevel.Option(name="plant", capacity=200)])
+    leader = bilevel.Leader(sites=[site], routes=[bilevel.Route(origin="a", destination="a")])
+    markets = [bilevel.Market(node="a", intercept=100, slope=1)]
+    horizon = build_horizon(bilevel.LocationProblem(periods=1, markets=markets, leader=leader))
+    by_state, shares = horizon.rules.capacity[0], np.full((1, 2), 0.5)
+    task = Task(0, Opening(np.array([0.5]), by_state[:, 1] / 2), shares=shares)
+    cuts = PeriodSolver(horizon.periods[0], by_state, 1.0)(task).cuts
+    assert min(cut.at(shares) for cut in cuts) * horizon.money_unit == pytest.approx(1250)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_envelope_lies_above_its_cuts_and_touches_the_largest(seed):
+    rng = np.random.default_rng(seed)
+    cuts = [Cut(rng.normal(), rng.normal(size=(3, 2))) for _ in range(4)]
+    above = envelope(cuts, np.eye(2)[[1, 0, 1]])
+    for layout in itertools.product(range(2), repeat=3):
+        excess = value(above, layout) - max(value(cut, layout) for cut in cuts)
+        assert 0 <= excess <= (1e-12 if layout == (1, 0, 1) else np.inf)

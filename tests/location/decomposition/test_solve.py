@@ -1,7 +1,12 @@
+import time
+from itertools import product
+
 import pytest
 
 import bilevel
-from bilevel.location.decomposition import frontier, table_master, workers
+from bilevel.location.decomposition import workers
+from bilevel.location.decomposition.master import Master
+from tests.location.decomposition.settings import list_nothing_at_once
 from tests.location.optima import OPTIMA, assert_known_optimum
 
 
@@ -26,11 +31,35 @@ def test_the_smaller_weight_gives_the_same_optimum():
     assert_known_optimum(solve("k6", objective="convex"), "k6")
 
 
-@pytest.mark.parametrize("queue", [3, 100_000])
-def test_the_search_over_plans_is_exact_even_with_a_full_queue(queue, monkeypatch):
-    monkeypatch.setattr(table_master, "MOST_CELLS", 0)
-    monkeypatch.setattr(frontier, "_MOST_QUEUED", queue)
-    assert_known_optimum(solve("k8"), "k8")
+@pytest.mark.parametrize("name", ["k8", "established", "congested", "linear-costs"])
+def test_the_optimum_is_the_same_when_every_layout_must_be_found_by_branching(name, monkeypatch):
+    list_nothing_at_once(monkeypatch)
+    assert_known_optimum(solve(name), name)
+
+
+def test_an_lp_master_that_always_fails_costs_only_time(monkeypatch):
+    list_nothing_at_once(monkeypatch)
+    monkeypatch.setattr(Master, "solve", lambda *_: None)
+    assert_known_optimum(solve("k6"), "k6")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_small_real_map_agrees_with_every_plan_priced_one_by_one(seed, monkeypatch):
+    problem = bilevel.generate(10, sites=3, periods=1, seed=seed, geography=True)
+    nodes = [site.node for site in problem.leader.sites]
+    plans = [dict(zip(nodes, states, strict=True)) for states in product([[None], ["small"], ["large"]], repeat=3)]
+    best = max(bilevel.solve(problem, method="decomposition", fix=plan).objective for plan in plans)
+    list_nothing_at_once(monkeypatch)
+    result = bilevel.solve(problem, method="decomposition")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=2e-6))
+
+
+def test_a_plan_that_pays_is_found_long_before_the_proof():
+    reports = []
+    result = bilevel.solve(bilevel.generate(24, sites=12, periods=3, seed=1, geography=True), progress=reports.append)
+    first_good = next(report for report in reports if (report.objective or 0) >= 0.99 * result.objective)
+    assert result.status == "optimal"
+    assert first_good.bound > 1.001 * result.objective > 0
 
 
 def test_equal_periods_are_solved_once():
@@ -51,43 +80,41 @@ def test_every_progress_report_brackets_the_optimum():
     solve("k15", progress=reports.append)
     bounds, best = [report.bound for report in reports], OPTIMA["k15"]["objective"]
     assert bounds == sorted(bounds, reverse=True)
-    assert bounds[-1] >= best * (1 - 1e-8) >= max(report.objective for report in reports) * (1 - 2e-8)
+    assert bounds[-1] >= best * (1 - 1e-8) >= max(report.objective or 0 for report in reports) * (1 - 2e-8)
 
 
 @pytest.fixture
-def replies(monkeypatch):
-    """Makes workers ready from the first batch, and records what they answer."""
-    start, receive, answered = workers.Workers._start, workers._Worker.receive, []
+def started(monkeypatch):
+    """Makes workers ready from the first batch, and counts the tasks that the main process is left with."""
+    start, call, own = workers.Workers._start, workers.PeriodSolver.__call__, []
 
     def start_and_wait(self):
         start(self)
-        self._greeters.submit(lambda: None).result()
+        while not all(worker.is_ready or not worker._is_alive for worker in self._workers):
+            time.sleep(0.01)
+        counted.workers = self._workers
 
-    def recording_receive(self):
-        answered.append(receive(self))
-        return answered[-1]
+    def counted(self, task):
+        own.append(task)
+        counted.after(len(own))
+        return call(self, task)
 
+    counted.own, counted.after = own, lambda _: None
     monkeypatch.setattr(workers, "_WORTH_STARTING", -1.0)
     monkeypatch.setattr(workers.Workers, "_start", start_and_wait)
-    monkeypatch.setattr(workers._Worker, "receive", recording_receive)
-    return answered
+    monkeypatch.setattr(workers.PeriodSolver, "__call__", counted)
+    return counted
 
 
-def test_a_second_core_changes_nothing_in_the_answer(replies):
-    assert answer(solve("k15", threads=2)) == answer(solve("k15", threads=1))
-    assert len(replies) > 5
-    assert None not in replies
+@pytest.mark.parametrize("name", ["k15", "iberia"])
+def test_a_second_core_changes_nothing_in_the_answer(name, started):
+    shared = solve(name, threads=2)
+    assert len(started.own) < shared.statistics["qps"]
+    assert answer(shared) == answer(solve(name, threads=1))
 
 
-def test_a_worker_that_dies_costs_nothing(replies, monkeypatch):
-    send = workers._Worker.send
-
-    def dying_send(self, message):
-        if len(replies) == 3:
-            self._process.kill()
-            self._process.wait()
-        send(self, message)
-
-    monkeypatch.setattr(workers._Worker, "send", dying_send)
-    assert answer(solve("k15", threads=2)) == answer(solve("k15", threads=1))
-    assert replies[-1] is None
+def test_a_worker_that_dies_costs_nothing(started):
+    started.after = lambda count: count == 8 and started.workers[0]._process.kill()
+    shared = solve("k15", threads=2)
+    assert started.workers[0]._process.returncode < 0
+    assert answer(shared) == answer(solve("k15", threads=1))

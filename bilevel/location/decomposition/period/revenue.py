@@ -37,7 +37,9 @@ class MarginalRevenue:
         fall = beta * gone + np.hstack([edge, costs.cumsum(axis=1)]) / (2 * weight)
         intercepts = 2 * half * fall / (1 + remaining) - tax[:, None]
         slopes = 2 * beta * np.maximum(1 - half**2 / weight * remaining / (1 + remaining), 0)
-        exits = ((2 * weight * beta * sold - costs) * (1 + remaining[1:]) + 2 * weight * fall[:, 1:]) / (2 * half * beta)
+        exits = ((2 * weight * beta * sold - costs) * (1 + remaining[1:]) + 2 * weight * fall[:, 1:]) / (
+            2 * half * beta
+        )
         exits = np.minimum.accumulate(np.maximum(exits, 0), axis=1)
 
         pooled = -(fall / (1 + remaining)).min(axis=1, keepdims=True)

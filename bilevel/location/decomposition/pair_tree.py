@@ -6,17 +6,15 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from bilevel.location.decomposition.cuts import Cut, CutPool, envelope
-from bilevel.location.decomposition.pseudocosts import PseudoCosts
-from bilevel.location.decomposition.relaxation import Start, Violation
-from bilevel.location.decomposition.subproblem import Opening
-from bilevel.location.decomposition.tasks import Job, Report, Sale, Task
+from bilevel.location.decomposition.period.relaxation import Start
+from bilevel.location.decomposition.period.subproblem import Opening
+from bilevel.location.decomposition.period.tasks import Job, Report, Sale, Task
 from reformulations.algebra import Mask, Vector
-from bilevel.location.decomposition.tune import P
 
 # The first few branchings close most of the gap, and what they prove holds for other capacities too.
-_NODES_WITH_CUTS = P['env']
+_NODES_WITH_CUTS = 24
 _NODES_PER_SALE = 16
-_MOST_WARM_STARTS = 200
+USUAL_FALL = 0.7  # A hopeful guess at the share of a tree's gap that its bound will lose.
 
 
 @dataclass(order=True)
@@ -24,17 +22,17 @@ class _Leaf:
     priority: float  # minus the bound
     number: int
     zeros: tuple[int, ...] = field(compare=False)
-    violations: tuple[Violation, ...] = field(compare=False)
+    split: tuple[int, ...] = field(compare=False)
     start: Start = field(compare=False)
 
 
-class PeriodTree:
+class PairTree:
     """`sale` is the incumbent, with the profit `lower`, and `upper` is proven."""
 
-    def __init__(self, period: int, capacities: Vector, states: Mask, pool: CutPool, costs: PseudoCosts) -> None:
+    def __init__(self, period: int, capacities: Vector, states: Mask, pool: CutPool) -> None:
         """`states` marks, for each site, the states that have this capacity."""
         self._root = Task(period, Opening((capacities > 0).astype(float), capacities))
-        self._states, self._pool, self._costs = states, pool, costs
+        self._states, self._pool = states / states.sum(axis=1, keepdims=True), pool
         self.sale: Sale | None = None
         self.nodes = self._issued = 0
         self.root_bound = math.inf
@@ -42,7 +40,7 @@ class PeriodTree:
         self._start: Start | None = None
         self._open: list[_Leaf] = []
         self._closed = -math.inf
-        self._pending: dict[tuple[int, ...], tuple[float, Violation]] = {}  # with the parent's bound
+        self._pending: dict[tuple[int, ...], float] = {}  # the parent's bound, by zeros
         self._cuts: dict[tuple[int, ...], Cut] = {}  # by the zeros of nodes that together cover the tree
         self._has_new_cut = False
 
@@ -80,11 +78,10 @@ class PeriodTree:
             if not self._open or -self._open[0].priority <= max(self.lower, enough if k else -math.inf):
                 break
             leaf = heapq.heappop(self._open)
-            chosen = self._costs.choose(leaf.violations)
             wants_cut = self.nodes < _NODES_WITH_CUTS and leaf.zeros in self._cuts
-            for side in chosen.sides:
+            for side in leaf.split:
                 zeros, self._issued = (*leaf.zeros, side), self._issued + 1
-                self._pending[zeros] = -leaf.priority, chosen
+                self._pending[zeros] = -leaf.priority
                 wants_sale = self._issued % max(_NODES_PER_SALE, self._issued // 64 * 16) == 0
                 task = Task(self._root.period, self._root.opening, zeros, leaf.start, wants_cut, wants_sale, self.lower)
                 tasks.append(task)
@@ -97,20 +94,17 @@ class PeriodTree:
         if report.sale and report.sale.profit > self.lower:
             self.sale = report.sale
         if self.nodes and not task.zeros:
-            return
+            return  # The root again, for its point only.
         self.nodes += 1
         bound = report.bound
         if task.zeros:
-            parent_bound, branched = self._pending.pop(task.zeros)
-            self._costs.learn(branched, task.zeros[-1], parent_bound - bound)
-            bound = min(bound, parent_bound)
+            bound = min(bound, self._pending.pop(task.zeros))
         else:
             self.root_bound, self._root_gap, self._start = bound, report.violation, report.start.without_point()
         if report.cuts:
             self._cover(task.zeros, report.cuts[0])
-        if report.violations and bound > self.lower:
-            start = report.start if len(self._open) < _MOST_WARM_STARTS else report.start.without_point()
-            heapq.heappush(self._open, _Leaf(-bound, self.nodes, task.zeros, report.violations, start))
+        if report.split and bound > self.lower:
+            heapq.heappush(self._open, _Leaf(-bound, self.nodes, task.zeros, report.split, report.start))
         else:
             self._closed = max(self._closed, bound)
         if self._has_new_cut and not self._pending:

@@ -77,6 +77,7 @@ class Subproblem:
         tolls = np.append(period.congestion * period.traffic(rivals, before.shipments), 0.0)
         prices = period.prices(nothing, before.shipments)
         self.own_margins: Vector = prices[leader.route_market] - tolls[leader.route_lane] - leader.unit_cost
+        self.best_margin = float(self.own_margins.max(initial=0))
 
     def sides(self, values: Vector) -> Sides:
         """Names the parts of a vector that has one number for each side."""

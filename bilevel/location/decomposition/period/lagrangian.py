@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bilevel.location.decomposition.revenue import ABSENT, MarginalRevenue
-from bilevel.location.decomposition.subproblem import Point, Sides, Subproblem
+from bilevel.location.decomposition.period.revenue import ABSENT, MarginalRevenue
+from bilevel.location.decomposition.period.subproblem import Point, Sides, Subproblem
 from bilevel.location.market.game import EPSILON
 from bilevel.location.market.period import totals
 from reformulations.algebra import Vector
@@ -58,7 +58,9 @@ class Lagrangian:
             own[:markets] = 0.0
             pooled = totals(group, shares, len(crowding.slope))
             on_own = crowding.slope * (2 * own + (1 + weight) * pooled)
-            on_shares = crowding.slope[group] * (((1 + weight) * own + 2 * weight * pooled)[group] + 2 * weight * shares)
+            on_shares = crowding.slope[group] * (
+                ((1 + weight) * own + 2 * weight * pooled)[group] + 2 * weight * shares
+            )
             taxes, share_costs = taxes + on_own, share_costs + on_shares
             terms += [-on_own * own / 2, -on_shares * shares / 2]
 

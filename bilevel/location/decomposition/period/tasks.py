@@ -7,15 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bilevel.location.decomposition.benders import fractional_cuts
-from bilevel.location.decomposition.offers import Offers
 from bilevel.location.decomposition.cuts import Cut
-from bilevel.location.decomposition.relaxation import Relaxation, Relaxed, Start, Violation
-from bilevel.location.decomposition.subproblem import Opening, Subproblem
+from bilevel.location.decomposition.period.benders import fractional_cuts
+from bilevel.location.decomposition.period.offers import Offers
+from bilevel.location.decomposition.period.relaxation import Relaxation, Relaxed, Start
+from bilevel.location.decomposition.period.subproblem import Opening, Subproblem
 from bilevel.location.market.game import Reaction
 from bilevel.location.market.period import Period
 from reformulations.algebra import Vector
-from bilevel.location.decomposition.tune import P
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Sale:
 class Report:
     bound: float
     violation: float  # the complementarity gap
-    violations: tuple[Violation, ...]
+    split: tuple[int, ...]
     start: Start
     cuts: tuple[Cut, ...] = ()
     sale: Sale | None = None
@@ -57,7 +56,7 @@ Job: TypeAlias = tuple[Task, Callable[[Report], None]]  # with what to do with i
 class PeriodSolver:
     def __init__(self, period: Period, capacity_by_state: Vector, weight: float) -> None:
         self._period, self._capacity_by_state = period, capacity_by_state
-        self._weight, self._mild_weight = weight, min(weight, 1 + (weight - 1) * P.get('half',0.5))
+        self._weight, self._mild_weight = weight, min(weight, (1 + weight) / 2)
 
     @cached_property
     def _problem(self) -> Subproblem:
@@ -72,20 +71,25 @@ class PeriodSolver:
         return Relaxation(self._problem, self._mild_weight)
 
     def __call__(self, task: Task) -> Report:
-        problem, relaxation = self._problem, self._mild if task.is_mild else self._strongest
-        relaxed = relaxation.solve(task.opening, np.array(task.zeros, dtype=int), task.start, is_rough=task.shares is not None)
         if task.shares is not None:
-            cuts, value = fractional_cuts(problem, relaxed, self._capacity_by_state, task.shares)
-            forgone = (self._weight - self._mild_weight) * relaxed.violation
-            advantage = relaxed.bound - value - P['mild'] * forgone
-            return Report(value, relaxed.violation, (), relaxed.start.without_point(), cuts, mild_advantage=advantage)
+            return self._fractional(task, task.shares)
+        problem = self._problem
+        relaxed = self._strongest.solve(task.opening, np.array(task.zeros, dtype=int), task.start)
         cuts = (self._cut(task, relaxed),) if task.wants_cut else ()
         if not problem.usable(task.opening).any():
             return Report(0.0, 0.0, (), relaxed.start, cuts, self._idle)
-        is_nearly_true = relaxed.violation < 1e-6 * abs(relaxed.bound) or not relaxed.violations
+        is_nearly_true = relaxed.violation < 1e-6 * abs(relaxed.bound) or not relaxed.split
         wants_sale = relaxed.bound > task.to_beat and (task.wants_sale or (bool(task.zeros) and is_nearly_true))
         sale = self._best_sale(task, relaxed) if wants_sale else None
-        return Report(relaxed.bound, relaxed.violation, relaxed.violations, relaxed.start, cuts, sale)
+        return Report(relaxed.bound, relaxed.violation, relaxed.split, relaxed.start, cuts, sale)
+
+    def _fractional(self, task: Task, shares: Vector) -> Report:
+        relaxation = self._mild if task.is_mild else self._strongest
+        root = relaxation.solve(task.opening, np.zeros(0, dtype=int), task.start, is_rough=True)
+        cuts = fractional_cuts(self._problem, root, self._capacity_by_state, shares)
+        value = min(cut.at(shares) for cut in cuts)
+        advantage = root.bound - value - (self._weight - self._mild_weight) * root.violation
+        return Report(value, root.violation, (), root.start.without_point(), cuts, mild_advantage=advantage)
 
     def _cut(self, task: Task, relaxed: Relaxed) -> Cut:
         offers = Offers(self._problem, relaxed.dual, relaxed.sales, self._problem.own_limits > 0)

@@ -8,8 +8,8 @@ all that it can make, as it would be by a tangent. Its own problem is then one-d
 import numpy as np
 
 from bilevel.location.decomposition.cuts import Cut
-from bilevel.location.decomposition.lagrangian import DualBound
-from bilevel.location.decomposition.subproblem import Subproblem
+from bilevel.location.decomposition.period.lagrangian import DualBound
+from bilevel.location.decomposition.period.subproblem import Subproblem
 from bilevel.location.market.game import EPSILON
 from bilevel.location.market.period import maxima, totals
 from reformulations.algebra import Mask, Vector
@@ -18,7 +18,7 @@ _NARROWEST = 1e-7  # A flat lot is given this share of the best margin as its fa
 
 
 class Offers:
-    """What the markets offer the sites: lots, each with a margin that falls linearly from its first unit to its last."""
+    """What the markets offer the sites: lots, each with a margin that falls linearly from first unit to last."""
 
     def __init__(self, problem: Subproblem, dual: DualBound, sales: Vector, routes: Mask) -> None:
         leader, revenue = problem.period.leader, dual.revenue
@@ -81,7 +81,7 @@ class Offers:
         whole = np.maximum(totals(site, sizes, len(sites)), 1e-200)
         ends = np.minimum(starts + widths, 1 + _NARROWEST)
         rates = sizes / whole[site] / (ends - starts)
-        depths = np.concatenate([2 * site + starts, 2 * site + ends, 2 * sites, 2 * sites + 1.5])
+        depths: Vector = np.concatenate([2 * site + starts, 2 * site + ends, 2 * sites, 2 * sites + 1.5])
         order = np.argsort(depths)
         depths, changes = depths[order], np.concatenate([rates, -rates, np.zeros(2 * len(sites))])[order]
         taken = np.append(0.0, np.maximum(changes.cumsum()[:-1], 0) * np.diff(depths)).cumsum()
@@ -89,9 +89,12 @@ class Offers:
 
         full = np.interp(before[:, None] + capacities / whole[:, None], taken, depths) - 2 * sites[:, None]
         duals = best[:, None] * np.clip(1 - full, 0, 1)
-        if self._curvature.any():
-            of = (depths // 2).astype(int)
-            excess = (self._curvature * whole)[of] * (taken - before[of]) / np.maximum(best, 1e-200)[of] + depths - 2 * of - 1
-            span = excess.max() + 2
-            duals = np.maximum(duals, (best * np.clip(2 * sites + 1 - np.interp(span * sites, span * of + excess, depths), 0, 1))[:, None])
-        return duals
+        if not self._curvature.any():
+            return duals
+        # With rising costs a plant may stop short of its capacity: where its marginal cost has risen to ν.
+        of = (depths // 2).astype(int)
+        marginal_costs = (self._curvature * whole / np.maximum(best, 1e-200))[of] * (taken - before[of])
+        excess = marginal_costs + depths - 2 * of - 1
+        span = excess.max() + 2
+        level = 2 * sites + 1 - np.interp(span * sites, span * of + excess, depths)
+        return np.maximum(duals, (best * np.clip(level, 0, 1))[:, None])

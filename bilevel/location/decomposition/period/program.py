@@ -10,7 +10,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from bilevel.backends.qp import QP, Box, Iterate, Scaling
-from bilevel.location.decomposition.subproblem import Opening, Point, Sides, Subproblem
+from bilevel.location.decomposition.period.subproblem import Opening, Point, Sides, Subproblem
 from bilevel.location.market.crowding import production
 from bilevel.location.market.period import maxima
 from reformulations.algebra import Indices, Matrix, Quadratic, Vector, blocks, diagonal, stack

@@ -1,0 +1,51 @@
+"""Benders cuts at a fractional layout. Choosing X̂ well has the strength of the perspective of the revenue."""
+
+import numpy as np
+
+from bilevel.location.decomposition.cuts import Cut
+from bilevel.location.decomposition.period.lagrangian import DualBound
+from bilevel.location.decomposition.period.offers import Offers
+from bilevel.location.decomposition.period.relaxation import Relaxed
+from bilevel.location.decomposition.period.revenue import ABSENT
+from bilevel.location.decomposition.period.subproblem import Subproblem
+from bilevel.location.market.period import totals
+from reformulations.algebra import Vector
+
+_BISECTIONS = 11
+
+
+def fractional_cuts(problem: Subproblem, relaxed: Relaxed, capacities: Vector, shares: Vector) -> tuple[Cut, ...]:
+    """Cuts that are low at a fractional layout. X̂ and ν are improved in turn.
+
+    Where a whole site serves a market, X̂ may be its sales or the runner-up's. The third cut takes the runner-up's,
+    and so tells what closing a site would lose, where the others tell what opening one would gain.
+    """
+    shares = shares * ((shares > 1e-3) & (capacities > 0))
+    duals: Vector = np.maximum(relaxed.point.site_duals, 0)[:, None] * np.ones(capacities.shape)
+    cuts = []
+    for factor in (1.0, 1.0, 0.99):
+        sales = _served_once(problem, relaxed.dual, duals, factor * shares)
+        offers = Offers(problem, relaxed.dual, sales, problem.own_limits > 0)
+        duals = offers.clearing_duals(capacities)
+        cuts.append(Cut(offers.constant, offers.values(capacities, duals)))
+    return tuple(cuts)
+
+
+def _served_once(problem: Subproblem, dual: DualBound, duals: Vector, shares: Vector) -> Vector:
+    """The best X̂ for given ν: what the sites, each by its share, would just fill at the marginal revenue there."""
+    leader, revenue = problem.period.leader, dual.revenue
+    route, state = np.nonzero((shares > 0)[leader.route_plant] & (problem.own_limits > 0)[:, None])
+    site, market = leader.route_plant[route], leader.route_market[route]
+    margins, weights = dual.margins[route] - duals[site, state], shares[site, state]
+    curvature = np.maximum(leader.route_quadratic[route], 1e-200)
+    best_margins = np.full(problem.period.markets, -ABSENT)
+    np.maximum.at(best_margins, market, margins)
+    reach = ((revenue.intercepts + best_margins[:, None]) / np.maximum(revenue.slopes, 1e-100)).min(axis=1)
+    step = np.clip(reach, 0, problem.period.sales(leader, problem.own_limits))
+    sales = np.zeros(len(step))
+    for _ in range(_BISECTIONS):
+        step = step / 2
+        trial = sales + step
+        wanted = np.minimum(np.maximum(margins + revenue.at(trial)[market], 0) / curvature, trial[market])
+        sales = np.where(totals(market, weights * wanted, len(sales)) >= (1 - 1e-6) * trial, trial, sales)
+    return sales
