@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 
 import click
@@ -13,7 +14,9 @@ from tests.location.optima import OPTIMA
 
 CASES = ["paper-model3", "paper-model4", "paper-model5", "k4", "k6", "k8", "k15", "k30", "k50"]
 BASELINE_SECONDS = 30
-SECONDS = 300
+SECONDS = 60
+MAPS = [(30, 10, 5), (60, 15, 10), (88, 25, 10)]  # markets, sites, periods
+MOMENTS = [2, 5, 10, 20, 40]
 GROWTH = {
     "markets": [10, 20, 40, 80],
     "sites": [4, 8, 10, 12],
@@ -79,6 +82,26 @@ def generated(folder, **sizes):
     return path
 
 
+def geography(folder):
+    """The best plan and the bound against time, as distances from the last plan."""
+    table("Markets, sites, periods", "Seed", "Built", *(f"{moment} s" for moment in MOMENTS), "End", "Memory")
+    for (markets, sites, periods), seed in product(MAPS, (1, 2, 3)):
+        file = generated(folder, markets=markets, sites=sites, periods=periods, seed=seed, geography=True)
+        run = timed([sys.executable, "-m", "tests.benchmark.trace", file, SECONDS], SECONDS + 20)
+        moments = [standing(run, moment) for moment in MOMENTS]
+        size, built = f"{markets}, {sites}, {periods}", len(run.result["plan"])
+        row(size, seed, built, *moments, cell(run), f"{run.megabytes:.0f} MB")
+
+
+def standing(run, moment):
+    if moment >= run.seconds:
+        return ""
+    reports = [report for clock, *report in run.result["trace"] if clock - run.started <= moment]
+    best = run.result["objective"]
+    shares = [None if each is None else abs(each / best - 1) for each in (reports or [(None, None)])[-1]]
+    return " / ".join("none" if share is None else percent(round(share, 5)) for share in shares)
+
+
 def methods(_):
     table("Case", *CONTENDERS)
     misses = dict.fromkeys(CONTENDERS, 0)
@@ -112,7 +135,7 @@ def growth(folder):
         row(size, *(f"{value}: {cell(run)}, {run.megabytes:.0f} MB" for value, run in zip(values, runs, strict=True)))
 
 
-SECTIONS = {section.__name__: section for section in (methods, seeds, large, growth)}
+SECTIONS = {section.__name__: section for section in (geography, methods, seeds, large, growth)}
 
 
 @click.command()

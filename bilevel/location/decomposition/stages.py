@@ -59,7 +59,7 @@ class Stages:
 
     def are_allowed(self, t: int, layouts: Indices) -> Mask:
         is_permitted = self.permitted[t, np.arange(self.sites), layouts].all(axis=-1)
-        return (self.total(self.capacity[t], layouts) <= self.limit[t]) & np.asarray(is_permitted)
+        return np.asarray(is_permitted & (self.total(self.capacity[t], layouts) <= self.limit[t]))
 
     def _unmerged_moves(self, is_final: Mask) -> Vector:
         rules, states = self._rules, np.arange(self.states)
