@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.backends import highs
 from bilevel.errors import SolveError
 from bilevel.location.decomposition.cuts import CutPool
 from bilevel.location.decomposition.stages import Stages
-from reformulations.algebra import Mask, Rows, Vector, stack
+from reformulations.algebra import Mask, Matrix, Rows, Vector, diagonal, selection, stack
 
 _CUTS_PER_ROUND = 3
 _ROWS_PER_PERIOD = 30
@@ -48,8 +47,8 @@ class Master:
         self._usage = np.divide(
             stages.capacity[periods], limits, out=np.zeros(self._shape), where=permitted & (limits > 0)
         )
-        located = sparse.csr_array(np.eye(count).repeat(sites * states, axis=1) * self._usage.ravel())
-        one_state = sparse.csr_array(sparse.kron(sparse.eye_array(count * sites), np.ones((1, states))))
+        located = _sums(count, sites * states) @ diagonal(self._usage.ravel())
+        one_state = _sums(count * sites, states)
         links = links or Rows.none(cells + count)
         matrix = stack([located, one_state, links.matrix])
         self._first_link, self._first_cut = count + count * sites, matrix.shape[0]
@@ -132,3 +131,8 @@ class Master:
         dropped = np.flatnonzero(is_dropped)
         highs.checked(self._lp.deleteRows(len(dropped), self._first_cut + dropped))
         self._row_period, self._row_cut = self._row_period[~is_dropped], self._row_cut[~is_dropped]
+
+
+def _sums(count: int, length: int) -> Matrix:
+    """The sums of consecutive stretches of columns."""
+    return selection(np.arange(count).repeat(length), count).T

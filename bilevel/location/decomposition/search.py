@@ -21,12 +21,13 @@ from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import Horizon
 from bilevel.monitor import Monitor
-from reformulations.algebra import Indices
+from reformulations.algebra import Indices, Vector
 
 MOST_LISTED_AT_ONCE = 60_000  # layouts of one period
 _FEW_LAYOUTS = 9
 _ROOT_ROUNDS = 10
-_ROOT_FALL = 2e-3
+_RACE = 3  # the round at which λ is chosen
+_ROOT_FALL = 1e-3
 _LOCAL_SHARE = 0.2  # of all QPs
 _LOCAL_HEAD_START = 12  # QPs for each period
 
@@ -92,21 +93,28 @@ class PlanSearch:
         weights = np.where(np.arange(stages.states) == stages.initial[:, None], 3.0, 1.0) * stages.permitted
         centre = weights / weights.sum(axis=2, keepdims=True)
         for done in range(1, _ROOT_ROUNDS + 1):
-            reports: list[Report] = []
-            distinct = {(valuation.twins[t], point.tobytes()): t for t, point in enumerate(centre)}
-            jobs = [valuation.cut(t, centre[t], valuation.is_mild, reports.append) for t in distinct.values()]
-            if not valuation.run(jobs) or (solved := master.solve()) is None:
+            if not self._cut_at(centre, is_race=done == _RACE) or (solved := master.solve()) is None:
                 return
             shares, self._prices, bound = solved
             fall, self.root_bound = self.root_bound - bound, min(self.root_bound, bound)
             self.bound, self._seeds, centre = self.root_bound, rounded(stages, shares), (centre + shares) / 2
             self._report()
-            if done >= 3:
-                valuation.is_mild &= sum(report.mild_advantage for report in reports) > 0
-            if done == 3:  # A first plan, in case time is short.
+            if done == _RACE:  # A first plan, in case time is short.
                 valuation.run(LocalSearch(stages, valuation, self._prices.total).jobs(self._seeds))
-            if not self._goes_on or (done > 3 and fall <= _ROOT_FALL * abs(bound)):
+            if not self._goes_on or (done > _RACE and fall <= _ROOT_FALL * abs(bound)):
                 return
+
+    def _cut_at(self, shares: Vector, is_race: bool) -> bool:
+        """A race tries both weights, and keeps the one whose cuts are lower. Curved costs mostly favour the strongest."""
+        valuation = self._valuation
+        periods = {(valuation.twins[t], point.tobytes()): t for t, point in enumerate(shares)}.values()
+        reports: dict[bool, list[Report]] = {mild: [] for mild in ((True, False) if is_race else (valuation.is_mild,))}
+        if not valuation.run(
+            [valuation.cut(t, shares[t], mild, reports[mild].append) for mild in reports for t in periods]
+        ):
+            return False
+        valuation.is_mild = min(reports, key=lambda mild: sum(report.bound for report in reports[mild]))
+        return True
 
     def _search_locally(self) -> bool:
         """Up to its share of the work, and after a local optimum only once the bound's search has moved on."""
