@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import bilevel
+from bilevel.exact.solve import solve_formulation
+from bilevel.export.formulate import formulate
 from bilevel.extensions import register_cut, register_encoding
 from bilevel.monitor import Monitor
 from bilevel.plugins import find_plugin
@@ -85,13 +87,21 @@ def test_a_cut_with_too_small_a_bound_is_refused():
         solve("k4", cuts=["wrong"])
 
 
-def test_a_bound_that_a_verified_point_beats_is_not_called_optimal():
+def test_a_bound_that_a_verified_point_beats_is_dropped_for_the_decompositions():
     def no_slack(pairs, width):
         return big_m.encode(replace(pairs, left_max=np.zeros(len(pairs))), width)
 
     register_encoding("too-strong", no_slack)
-    result = solve(complementarity="too-strong", without=["lazy-pairs"])
-    assert (result.status, result.bound) == ("feasible", None)
+    choices = {"complementarity": "too-strong", "without": ["lazy-pairs"]}
+    options = bilevel.Options(solver="highs", **choices)
+    found = solve_formulation(formulate(bilevel.load("kink"), options, Monitor()), options, Monitor())
+    assert found.best is not None
+    assert found.bound == -np.inf
+
+    result = solve(**choices)
+    assert (result.status, result.statistics["bound_from"]) == ("optimal", "decomposition")
+    assert (result.objective, result.bound) == pytest.approx((1250, 1250), rel=1e-6)
+    assert any("not on HiGHS" in note for note in result.notes)
 
 
 def test_an_encoding_that_enforces_nothing_still_gives_the_optimum():
