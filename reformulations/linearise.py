@@ -6,7 +6,8 @@ switch y the tangent at a is 2az - a²y: the same where y = 1, zero where y = z 
 
 import numpy as np
 
-from reformulations.algebra import Affine, Rows, Variables, Vector, blocks, diagonal, widen
+from reformulations.algebra import Affine, Indices, Matrix, Rows, Variables, Vector, blocks, diagonal, selection, widen
+from reformulations.floors import Floors
 from reformulations.model import Extension, Model, Squares
 
 # Solvers cannot resolve a tangent at a, whose constant is a², much beyond this.
@@ -43,17 +44,32 @@ class Tangents:
         reach = min(30 * abs(self._point).max(initial=1.0), _FURTHEST)
         return sum(self.add(np.full(len(self.squares), side), 0.0) for side in (reach, -reach)) > 0
 
-    def linearised(self, model: Model, factor: float = 1.0) -> Model:
+    def take(self, which: Indices) -> "Tangents":
+        taken = Tangents(self.squares)
+        taken._square, taken._point = self._square[which], self._point[which]
+        return taken
+
+    def heights(self, width: int) -> Matrix:
+        """Picks the squares' variables from the linearisation of a model of this width."""
+        count = len(self.squares)
+        return selection(width + count + np.arange(count), width + 2 * count)
+
+    def rows(self, width: int, factor: float = 1.0, first: int = 0) -> Rows:
+        """The tangents from `first` on, as rows of the linearisation of a model of this width."""
+        count, square, point = len(self.squares), self._square[first:], self._point[first:] * np.sqrt(factor)
+        forms, heights = (selection(start + square, width + 2 * count) for start in (width, width + count))
+        switches = self.squares.switches.widened(width + 2 * count).take(square).times(point**2)
+        tangents = Affine.of(heights - diagonal(2 * point) @ forms + switches.matrix, switches.offset)
+        return tangents.within([f"tangent[{k},{n}]" for n, k in enumerate(square, first)], lower=0.0)
+
+    def linearised(self, model: Model, factor: float = 1.0, floors: Floors | None = None) -> Model:
         """A model with these squares as an LP or MILP. Its own variables come first.
 
         The objective is multiplied by `factor` inside the squares, so a solver's tolerance on each counts for less.
         """
-        count, square, point = len(self.squares), self._square, self._point * np.sqrt(factor)
-        _, forms, heights = blocks(model.width, count, count)
-        width = forms.shape[1]
-        defined = widen(self.squares.forms * np.sqrt(factor), width) - forms
-        switches = self.squares.switches.widened(width).take(square).times(point**2)
-        tangents = Affine.of(heights[square] - diagonal(2 * point) @ forms[square] + switches.matrix, switches.offset)
+        count = len(self.squares)
+        _, forms, _ = blocks(model.width, count, count)
+        defined = widen(self.squares.forms * np.sqrt(factor), forms.shape[1]) - forms
         extension = Extension(
             Variables.join(
                 [
@@ -64,14 +80,15 @@ class Tangents:
             Rows.join(
                 [
                     Rows.of([f"defines_form[{k}]" for k in range(count)], defined, 0, 0),
-                    tangents.within([f"tangent[{k},{n}]" for n, k in enumerate(square)], lower=0.0),
+                    self.rows(model.width, factor),
                 ]
             ),
         )
         linear = np.r_[factor * model.objective.linear, np.zeros(count), np.ones(count)]
         constant = factor * model.objective.constant
-        return (
-            model.with_linear_objective(model.objective.linear)
-            .extended(extension)
-            .with_linear_objective(linear, constant)
-        )
+        extended = model.with_linear_objective(model.objective.linear).extended(extension)
+        linearised = extended.with_linear_objective(linear, constant)
+        if floors is None:
+            return linearised
+        # The cuts are not magnified: a solver's tolerance only weakens them, and the tangents give the precision.
+        return linearised.extended(floors.on_linearised(self.heights(model.width) / factor))

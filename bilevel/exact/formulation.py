@@ -12,6 +12,7 @@ from bilevel.result import Statistics
 from reformulations.algebra import Quadratic, Vector
 from reformulations.cuts import CUTS
 from reformulations.encodings.big_m import LARGEST_SAFE
+from reformulations.floors import Separator
 from reformulations.model import Model
 from reformulations.scaling import Units
 
@@ -42,6 +43,7 @@ class Formulation:
     stated_objective: Quadratic | None = None  # the model's objective before any products were added to it
     is_delicate: bool = False  # True if its numbers lie too far apart for a solver's own handling of squares
     is_certified_apart: bool = False  # True if the solver's bound will not be used, so that only points matter
+    separator: Separator | None = None  # the perspective of the leader's revenue
 
     def stated(self, value: float) -> float:
         """A value of the model's objective in the user's sense and units."""

@@ -7,6 +7,7 @@ import numpy as np
 from bilevel.backends.protocol import FEASIBILITY
 from bilevel.exact.formulation import Candidate, Formulation
 from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
+from bilevel.exact.strengthening import root_cuts
 from bilevel.gap import allowance
 from bilevel.monitor import Monitor
 from bilevel.options import Options
@@ -14,6 +15,7 @@ from reformulations.algebra import Mask, Vector
 from reformulations.encodings import assign, encoded
 from reformulations.encodings.big_m import LARGEST_SAFE
 from reformulations.encodings.protocol import Encoding
+from reformulations.floors import Floors
 from reformulations.linearise import Tangents
 from reformulations.model import Model
 from reformulations.scaling import magnified
@@ -41,6 +43,9 @@ class Relaxation:
         is_lazy = options.uses("lazy-pairs") and model.squares is not None and not model.objective.is_linear
         self.wanted: Mask = self.encodable & (not is_lazy)
         self.tangents = Tangents(model.squares) if linearise and model.squares else None
+        self._linearise = linearise
+        self.floors: Floors | None = None
+        self.without_floors = "the search did not start"  # why there are none
         self.best: Candidate | None = None
         self.spare: Candidate | None = None  # the best of those that a user's constant forbids
 
@@ -66,7 +71,9 @@ class Relaxation:
 
     def for_solver(self, node: Model, factor: float) -> Model:
         model = encoded(node, self._encodings, self.wanted)
-        return magnified(model, factor) if self.tangents is None else self.tangents.linearised(model, factor)
+        if self.tangents is None:
+            return magnified(model, factor)
+        return self.tangents.linearised(model, factor, self.floors)
 
     def offer(self, x: Vector | None) -> Candidate | None:
         candidate = None if x is None else self._formulation.complete(x)
@@ -78,13 +85,27 @@ class Relaxation:
             self.spare = min(self.spare or candidate, candidate, key=lambda each: each.value)
         return candidate
 
-    def start(self) -> None:
-        """Tangents from the continuous relaxation, which spare the first rounds from wandering."""
+    def start(self, with_tangents: bool = True) -> None:
+        """Cuts and tangents from the continuous relaxation. The tangents spare the first rounds from wandering."""
         model = self._formulation.model
-        if self.tangents is not None and not self._monitor.should_stop:
-            x = best_point(model, np.zeros(model.width), self._monitor)
-            if x is not None:
-                self.touch(x)
+        if self._monitor.should_stop or not (self._formulation.separator or (with_tangents and self._linearise)):
+            return
+        if (x := best_point(model, np.zeros(model.width), self._monitor)) is None:
+            self.without_floors = "the continuous relaxation was not solved"
+            return
+        self.without_floors = "it gains too little at the root"
+        if cuts := root_cuts(self._formulation, x, self._monitor):
+            # Every solver then gets tangents: with the squares in quadratic rows, Gurobi gave a false bound.
+            self.floors = cuts.floors
+            self.tangents = cuts.tangents if with_tangents else Tangents(cuts.tangents.squares)
+        if with_tangents:
+            self.touch(x)
+
+    def drop_cuts(self, reason: str) -> None:
+        """Go on with the model that the solver would have had without them."""
+        self.floors, self.without_floors = None, reason
+        if not self._linearise:
+            self.tangents = None
 
     def learn(self, node: Model, x: Vector) -> Vector:
         """Tighten around a solver's point, and look for candidates. Returns the point with its tangents' error gone.

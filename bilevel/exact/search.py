@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from bilevel.backends.protocol import Answer, Backend, Request
+from bilevel.backends.protocol import Answer, Backend, Request, UnavailableError
 from bilevel.exact.formulation import Formulation
 from bilevel.exact.patterns import best_point, split_integer, split_pair, violations, with_integers_of, with_pattern_of
 from bilevel.exact.rays import Ray, falling_ray, falls
@@ -104,7 +104,7 @@ class Search:
         relaxation = self._relaxation
         while not self._monitor.should_stop:
             size, factor, allowed = relaxation.size, relaxation.factor(node.bound), relaxation.allowance()
-            answer = self._solve(node, factor)
+            answer = self._solve_within_licence(node, factor)
             points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
             if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
                 continue
@@ -128,6 +128,16 @@ class Search:
             if relaxation.size == size and not needs_precision and answer.status == "solved":
                 return self._split_leak(node.model, points[0])
         return []
+
+    def _solve_within_licence(self, node: _Node, factor: float) -> Answer:
+        """The perspective cuts are only an aid, so they go if the solver refuses the model that holds them."""
+        try:
+            return self._solve(node, factor)
+        except UnavailableError as error:
+            if not self._relaxation.floors:
+                raise
+            self._relaxation.drop_cuts(error.reason)
+            return self._solve(node, factor)
 
     def _solve(self, node: _Node, factor: float) -> Answer:
         """Solve the node's relaxation, and raise its bound."""
@@ -175,7 +185,11 @@ class Search:
 
     def _report(self, bound: float) -> None:
         best, formulation = self._relaxation.best, self._formulation
-        proven = formulation.stated(self._bound(bound)) if formulation.is_exact and not formulation.is_certified_apart else None
+        proven = (
+            formulation.stated(self._bound(bound))
+            if formulation.is_exact and not formulation.is_certified_apart
+            else None
+        )
         self._monitor.report("rounds", formulation.stated(best.value) if best else None, proven, self.rounds)
 
     def _follow(self, node: _Node, ray: Ray) -> list[Model]:

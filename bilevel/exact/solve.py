@@ -51,8 +51,7 @@ def solve_on(
     relaxation = Relaxation(formulation, encodings, linearise, options, monitor)
     for start in formulation.starts:
         relaxation.offer(start)
-    if options.uses("start"):
-        relaxation.start()
+    relaxation.start(with_tangents=options.uses("start"))
     search = Search(formulation, relaxation, backend, options, monitor)
     bound = search.run(deadline)
     if not formulation.is_exact:
@@ -71,5 +70,8 @@ def solve_on(
         "build_seconds": started,
         "solve_seconds": monitor.seconds - started,
     }
+    if formulation.separator:
+        statistics["revenue_perspective"] = "used" if relaxation.floors else f"left out: {relaxation.without_floors}"
+        statistics["perspective_cuts"] = len(relaxation.floors or ())
     best = relaxation.best or relaxation.spare
     return Found(best, bound if formulation.is_exact else -math.inf, search.is_unbounded, solver.name, statistics)

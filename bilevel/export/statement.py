@@ -10,17 +10,20 @@ from bilevel.backends import GUROBI, HIGHS, SCIP, SOLVERS, Solver
 from bilevel.errors import UnsupportedError
 from bilevel.exact.choice import encodings_for, named_encoding, obstacle
 from bilevel.exact.formulation import Formulation
+from bilevel.exact.patterns import best_point
 from bilevel.exact.relaxation import Relaxation
 from bilevel.exact.search import Search
+from bilevel.exact.strengthening import root_cuts
 from bilevel.export.formulate import formulate
 from bilevel.export.numbers import tiny_coefficients
-from bilevel.export.units import in_user_units
+from bilevel.export.units import floors_in_user_units, in_user_units
 from bilevel.formats.problems import Problem
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.records import show
 from reformulations.encodings import BRANCH, assign, encoded
 from reformulations.encodings.protocol import Encoding
+from reformulations.floors import Floors
 from reformulations.linearise import Tangents
 from reformulations.model import Model
 
@@ -58,10 +61,14 @@ def state(problem: Problem, options: Options, monitor: Monitor) -> Statement:
             tangents, count = Tangents(unscaled.squares), len(unscaled.squares)
             epigraphs = tuple((model.width + k, model.width + count + k) for k in range(count))
             remarks.append("Each of its squares stands in a row of its own.")
+            floors = _root_floors(formulation, monitor)
         else:
-            tangents, remarks = _refined_tangents(formulation, options, monitor)
+            tangents, floors, remarks = _refined_tangents(formulation, options, monitor)
             tangents.squares = unscaled.squares
-        model, unit = tangents.linearised(model, _MAGNIFICATION), unit / _MAGNIFICATION
+        if floors:
+            remarks.append(f"{len(floors)} cuts put the leader's revenue in perspective.")
+            floors = floors_in_user_units(floors, formulation)
+        model, unit = tangents.linearised(model, _MAGNIFICATION, floors), unit / _MAGNIFICATION
     model = replace(model, objective=model.objective * unit, squares=None)
     if warning := tiny_coefficients(model):
         monitor.note(warning)
@@ -87,8 +94,17 @@ def _settled_encodings(model: Model, solver: Solver, options: Options) -> list[E
     return [settled(position) for position in range(len(encodings))]
 
 
-def _refined_tangents(formulation: Formulation, options: Options, monitor: Monitor) -> tuple[Tangents, list[str]]:
-    """The tangents that a solve ends with. With every pair encoded, the model is as tight as that solve's last."""
+def _root_floors(formulation: Formulation, monitor: Monitor) -> Floors | None:
+    model = formulation.model
+    x = best_point(model, np.zeros(model.width), monitor) if formulation.separator else None
+    cuts = None if x is None else root_cuts(formulation, x, monitor)
+    return cuts.floors if cuts else None
+
+
+def _refined_tangents(
+    formulation: Formulation, options: Options, monitor: Monitor
+) -> tuple[Tangents, Floors | None, list[str]]:
+    """The tangents and cuts that a solve ends with. With every pair encoded, they are as tight as its last model."""
     finer = options.replace(gap=options.gap / 10)  # The rest of the gap is left to whoever solves the file.
     relaxation = Relaxation(formulation, encodings_for(HIGHS, options), True, finer, monitor)
     with monitor.catching_interrupts():
@@ -104,11 +120,12 @@ def _refined_tangents(formulation: Formulation, options: Options, monitor: Monit
         quality = f"They were refined until that bound met the value {formulation.stated(best.value):.10g}."
     else:
         quality = "Their refinement ended without a proven optimum, so that bound may be loose."
-    return copy.copy(relaxation.tangents), [
+    remarks = [
         f"This linearised model is a relaxation: {len(relaxation.tangents)} tangents replace the objective's squares.",
         f"Its optimum is only a{'n' * formulation.maximise} {side} bound on that of the quadratic model.",
         quality,
     ]
+    return copy.copy(relaxation.tangents), relaxation.floors, remarks
 
 
 def _shape(formulation: Formulation) -> str:

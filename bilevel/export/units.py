@@ -9,6 +9,7 @@ from bilevel.formats.problems import Problem
 from bilevel.general.problem import GeneralProblem
 from bilevel.general.program import general_program
 from reformulations.algebra import Matrix, Rows, Vector, diagonal
+from reformulations.floors import Floors
 from reformulations.kkt import kkt_model
 from reformulations.model import Model
 from reformulations.scaling import in_units
@@ -27,6 +28,12 @@ def in_user_units(formulation: Formulation, problem: Problem) -> Model:
         factors = 1 / _largest(rows.matrix @ diagonal(~model.variables.integer))
     matrix = diagonal(factors) @ rows.matrix
     return replace(model, rows=Rows(rows.names, matrix, factors * rows.lower, factors * rows.upper))
+
+
+def floors_in_user_units(floors: Floors, formulation: Formulation) -> Floors:
+    """The cuts on variables in the user's units. Their heights keep the objective's."""
+    matrix = floors.levels.matrix @ diagonal(1 / formulation.units.variables)
+    return replace(floors, levels=replace(floors.levels, matrix=matrix))
 
 
 def _largest(matrix: Matrix) -> Vector:

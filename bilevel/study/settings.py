@@ -21,8 +21,8 @@ CHOICES = (
     "cuts",
 )
 
-_OF_COMBINED_MODEL = {"lazy-pairs", "route-links", "perspective", "start"}
-_OF_LOCATION = {"route-links", "perspective"}
+_OF_COMBINED_MODEL = {"lazy-pairs", "route-links", "perspective", "revenue-perspective", "start"}
+_OF_LOCATION = {"route-links", "perspective", "revenue-perspective"}
 _OF_TANGENTS = {"perspective", "start"}
 
 

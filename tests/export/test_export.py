@@ -208,3 +208,14 @@ def test_the_manuals_example(tmp_path, monkeypatch, capsys):
     exec(blocks_in("export.md", "python")[0], {})
     assert "is a relaxation" in capsys.readouterr().out
     assert by_scip("kink.lp")[0] == pytest.approx(1250, rel=1e-6)
+
+
+@pytest.mark.parametrize(("solver", "read"), [("highs", by_highs), ("scip", by_scip), ("gurobi", by_gurobi)])
+def test_the_revenues_perspective_is_written_where_squares_have_variables(solver, read, tmp_path):
+    problem, path = bilevel.generate(6, geography=True, periods=1, seed=1), tmp_path / "map.lp"
+    optimum = bilevel.solve(problem, method="decomposition", threads=1).objective
+    comment = export_model(problem, path, solver=solver)
+    assert ("perspective_cut(" in path.read_text()) == ("in perspective" in comment) == (solver != "gurobi")
+    assert read(path)[0] == pytest.approx(optimum, rel=2e-6)
+    export_model(problem, path, solver=solver, without=["revenue-perspective"])
+    assert "perspective_cut(" not in path.read_text()

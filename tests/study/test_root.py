@@ -53,7 +53,18 @@ def test_the_perspective_makes_the_root_of_the_papers_model_3_exact():
     problem = bilevel.load("paper-model3")
     found = bounds(problem)
     assert found["root_bound"] > found["perspective_bound"] == pytest.approx(17081989.0851, rel=2e-6)
-    assert bounds(problem, without=["perspective"]) == {"root_bound": pytest.approx(found["root_bound"], rel=1e-9)}
+    plain = bounds(problem, without=["perspective", "revenue-perspective"])
+    assert plain == {"root_bound": pytest.approx(found["root_bound"], rel=1e-9)}
+
+
+@pytest.mark.parametrize("objective", ["convex", "strongest"])
+def test_the_revenues_perspective_closes_most_of_the_root_gap_on_a_map(objective):
+    problem = bilevel.generate(8, geography=True, periods=2)
+    optimum = bilevel.solve(problem, method="decomposition", threads=1).objective
+    found = bounds(problem, objective=objective)
+    assert found["root_bound"] > 1.25 * optimum
+    assert optimum <= found["perspective_bound"] < 1.01 * optimum
+    assert bounds(problem, objective=objective, without=["revenue-perspective"]) == {"root_bound": found["root_bound"]}
 
 
 def test_there_is_none_where_it_would_prove_nothing():

@@ -7,21 +7,20 @@ import numpy as np
 
 from bilevel.exact.formulation import Candidate, Formulation, with_choices
 from bilevel.exact.solve import solve_formulation
+from bilevel.location.combined.objective import CombinedObjective
 from bilevel.location.combined.program import limited_plants, location_program
 from bilevel.location.combined.trust import doubt_about_bound, doubt_about_data
 from bilevel.location.horizon import Horizon, Outcome, Solution
-from bilevel.location.market.crowding import crowding_of, production
 from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.market.limits import limits_from_data, limits_from_equilibria
 from bilevel.location.plans.rows import PlanModel
 from bilevel.location.weight import chosen_weight
 from bilevel.monitor import Monitor
 from bilevel.options import Options
-from reformulations.algebra import Affine, Vector, diagonal, stack, widen
+from reformulations.algebra import Vector
 from reformulations.bounds import padded
 from reformulations.convexify import with_weights
 from reformulations.kkt import kkt_model
-from reformulations.model import Model, Squares
 from reformulations.scaling import Units
 
 
@@ -61,8 +60,12 @@ class CombinedModel:
         sides = [self._pair_limits(t) for t in range(len(horizon.periods))]
         left_max, right_max = padded(np.hstack(sides))
         model = replace(model, pairs=replace(model.pairs, left_max=left_max, right_max=right_max))
-        weights = weight * np.repeat(horizon.discounts, [side.shape[1] for side in sides])
-        model = with_weights(model, weights, self._squares(model, weight))
+        pair_period = np.repeat(np.arange(len(sides)), [side.shape[1] for side in sides])
+        weights = weight * horizon.discounts[pair_period]
+        objective = CombinedObjective(horizon, self._plans, self._layout, weight, model.width)
+        model = with_weights(model, weights, objective.squares(self._options.uses("perspective")))
+        has_cuts = bool(model.squares) and self._options.uses("revenue-perspective")
+        separator = objective.revenue_cuts(model.pairs, pair_period) if has_cuts else None
 
         counts = [len(self._plans.variables), len(program.variables) - len(self._plans.variables)]
         variable_units = np.repeat(
@@ -72,7 +75,9 @@ class CombinedModel:
         units = Units(variable_units, ones * horizon.quantity_unit, ones * horizon.price_unit, horizon.money_unit)
         first_plan = horizon.rules.first_plan()
         starts = () if first_plan is None else (np.pad(self._plans.point(first_plan), (0, model.width - counts[0])),)
-        return Formulation(model, units, True, self._complete, starts, statistics={"weight": weight})
+        return Formulation(
+            model, units, True, self._complete, starts, statistics={"weight": weight}, separator=separator
+        )
 
     def _pair_limits(self, t: int) -> Vector:
         """Left and right limits, in the order of the KKT model: by follower, its plants before its routes."""
@@ -81,29 +86,6 @@ class CombinedModel:
         order = np.argsort(np.r_[rivals.plant_firm[plants], rivals.route_firm], kind="stable")
         left = np.r_[limits.spare_capacity[plants], limits.shipments]
         return np.array([left, np.r_[limits.rents[plants], limits.reduced_costs]])[:, order]
-
-    def _squares(self, model: Model, weight: float) -> Squares | None:
-        """The quadratic part of -(profit - λ × gap), if it is a sum of squares."""
-        forms, switches = [], []
-        for t, period in enumerate(self._horizon.periods):
-            crowding, leader, rivals = crowding_of(period), period.leader, period.rivals
-            if not crowding.is_concave_at(weight):
-                return None
-            own, shipped, is_open = self._layout.own[t], self._layout.rivals[t], self._plans.is_open(t)
-            shares = crowding.shares @ shipped
-            always = stack(
-                [
-                    crowding.squares(weight, crowding.own @ own, shares, crowding.pooling @ shares),
-                    diagonal(np.sqrt(weight * rivals.route_quadratic)) @ shipped,
-                    diagonal(np.sqrt(weight * rivals.plant_quadratic)) @ production(rivals) @ shipped,
-                ]
-            )
-            transport = diagonal(np.sqrt(leader.route_quadratic / 2)) @ own
-            making = diagonal(np.sqrt(leader.plant_quadratic / 2)) @ production(leader) @ own
-            forms.append(stack([always, transport, making]) * math.sqrt(self._horizon.discounts[t]))
-            switches += [Affine.of(always.shape, 1.0), is_open.take(leader.route_plant), is_open]
-        perspective = Affine.join(switches).widened(model.width) if self._options.uses("perspective") else None
-        return Squares.of(widen(stack(forms), model.width), perspective)
 
     def _solution(self, x: Vector) -> Solution:
         layout = self._layout
