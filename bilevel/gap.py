@@ -35,7 +35,7 @@ def verdict(objective: float, bound: float | None, *, maximise: bool, gap: float
     if bound is None or not math.isfinite(bound):
         return unproven
     distance = bound - objective if maximise else objective - bound
-    if distance < -allowance(objective, 1e-6, scale):
+    if distance < -allowance(objective, min(gap, 1e-6), scale):
         return unproven  # A verified point beats the bound, so the bound is false.
     bound = bound if distance > 0 else objective
     status = "optimal" if distance <= allowance(objective, gap, scale) else "feasible"

@@ -4,6 +4,7 @@ The search is a heuristic; what it returns has been factorised, and the factor i
 """
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -119,7 +120,10 @@ class Pencil:
                 cuts.append(np.r_[1.0, -slope])
                 limits.append(value - slope @ step)
             bounds = [(None, None), *[(-reach, reach)] * len(step)]
-            peak = linprog(np.r_[-1.0, np.zeros(len(step))], np.array(cuts), limits, bounds=bounds)
+            # SciPy's own HiGHS keeps a pool of threads for as long as its caller lives, which would hang a later fork.
+            with ThreadPoolExecutor(1) as apart:
+                cost = np.r_[-1.0, np.zeros(len(step))]
+                peak = apart.submit(linprog, cost, np.array(cuts), limits, bounds=bounds).result()
             if not peak.success or peak.x[0] < -1e-9 * abs(self.hessian).max() or np.array_equal(peak.x[1:], step):
                 break
             step = peak.x[1:]

@@ -31,8 +31,10 @@ def solve_exactly(horizon: Horizon, options: Options, monitor: Monitor) -> Outco
     if options.method == "auto" and options.solver == "auto" and _variables(horizon) <= _SMALL:
         try:
             GUROBI.load()
-            if (combined := _combined(horizon, options)).is_well_scaled:
-                return _solve_combined(combined, horizon, options.replace(solver="gurobi"), monitor)
+            # On so small a model its own QP solves beat the tangents that the revenue's perspective needs.
+            plain = options.replace(solver="gurobi", without=("revenue-perspective",))
+            if (combined := _combined(horizon, plain)).is_well_scaled:
+                return _solve_combined(combined, horizon, plain, monitor)
         except UnavailableError as error:
             monitor.note(f"Using the decomposition, on HiGHS: {error.reason}.")
     return _decompose(horizon, options, monitor)

@@ -68,7 +68,8 @@ class Agenda:
         for box in frontier.open_wildcard(floor, _PER_PERIOD):
             assert box.shares is not None
             put_back = partial(_put_back, frontier.boxes, box, self._period_gap)
-            self.jobs.append(self._valuation.cut(t, box.shares, box.is_mild, put_back))
+            is_deep = frontier.boxes.has_stalled and not self._valuation.is_mild
+            self.jobs.append(self._valuation.cut(t, box.shares, box.is_mild, put_back, is_deep))
 
     def _sales(self) -> list[Job]:
         """If the best path is a plan that may well beat the incumbent, its true profits come before any branching."""

@@ -74,6 +74,11 @@ class Boxes:
         """On the profit and prices of any layout that is still in a box."""
         return -self._open[0].priority if self._open else -math.inf
 
+    @property
+    def has_stalled(self) -> bool:
+        """Plain cuts have long ceased to pay."""
+        return self._pause == _LONGEST_PAUSE
+
     def take_found(self) -> list[Indices]:
         found, self._found = self._found, []
         return found

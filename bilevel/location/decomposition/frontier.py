@@ -43,7 +43,7 @@ class Frontier:
         """Choose the shortlist. New cuts are applied only to layouts that would otherwise be on it, or nearly."""
         self._list(self.boxes.take_found())
         while (self._seen[top := _largest(self._values, self._length + 1)] < self._pool.added).any():
-            stale = _largest(self._values, 2 * len(top) + int((self._seen == 0).sum()))
+            stale = np.union1d(top, _largest(self._values, 2 * len(top) + int((self._seen == 0).sum())))
             stale = stale[self._seen[stale] < self._pool.added]
             bounds = self._pool.bounds(self._stages.indicators(self._layouts[stale]), int(self._seen[stale].min()))
             self._uppers[stale], self._seen[stale] = np.minimum(self._uppers[stale], bounds), self._pool.added

@@ -14,6 +14,7 @@ from bilevel.location.decomposition.valuation import Valuation
 from reformulations.algebra import Indices, Vector
 
 _MOST_OFFERED = 100
+_MOST_SWAPS = 500
 _QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
 
 
@@ -35,8 +36,7 @@ class LocalSearch:
         incumbent = valuation.incumbent
         centre = stages.merged(incumbent.plan) if incumbent else np.tile(stages.initial, (stages.periods, 1))
         known = np.unique(np.vstack([seeds, centre]), axis=0).astype(np.int16)
-        near = np.vstack([self._neighbours(layout) for layout in np.unique(centre, axis=0)]).astype(np.int16)
-        offers = [self._offer(t, known, near, centre[t]) for t in range(stages.periods)]
+        offers = [self._offer(t, known, centre[t]) for t in range(stages.periods)]
         paths = best_paths(stages, [layouts for layouts, _ in offers], [profits for _, profits in offers])
         if paths.value <= (value + 1e-9 * abs(value) if incumbent else value):
             return []
@@ -46,19 +46,27 @@ class LocalSearch:
             return jobs
         return [job for tree, (t, _) in trees.items() for job in tree.sale_jobs(valuation.start(t))]
 
-    def _neighbours(self, layout: Indices) -> Indices:
+    def _neighbours(self, t: int, layout: Indices) -> Indices:
         """One site changed, or two sites' states exchanged."""
         sites, states = self._stages.sites, self._stages.states
         changed = np.tile(layout, (sites * states, 1))
         changed[np.arange(len(changed)), np.arange(sites).repeat(states)] = np.tile(np.arange(states), sites)
         first, second = np.nonzero(layout[:, None] < layout)
+        # Of very many exchanges, those that look best under the cut that is lowest at this layout.
+        pool = self._valuation.pools[t]
+        table = pool.rows()[pool.values(np.eye(states)[layout]).argmin(), 1:].reshape(sites, states)
+        gains = self._stages.discounts[t] * table + self._prices[t]
+        gains -= gains[np.arange(sites), layout, None]
+        best = np.argsort(-gains[first, layout[second]] - gains[second, layout[first]], kind="stable")[:_MOST_SWAPS]
+        first, second = first[best], second[best]
         swapped, rows = np.tile(layout, (len(first), 1)), np.arange(len(first))
         swapped[rows, first], swapped[rows, second] = layout[second], layout[first]
         return np.vstack([changed, swapped])
 
-    def _offer(self, t: int, known: Indices, near: Indices, centre: Indices) -> tuple[Indices, Vector]:
+    def _offer(self, t: int, known: Indices, centre: Indices) -> tuple[Indices, Vector]:
         """The known layouts and the best of the near ones, with their estimated discounted profits."""
         stages, valuation = self._stages, self._valuation
+        near = self._neighbours(t, centre).astype(np.int16)
         known, near = known[stages.are_allowed(t, known)], near[stages.are_allowed(t, near)]
         layouts = np.vstack([known, near])
         estimates = valuation.pools[t].bounds(stages.indicators(layouts))

@@ -4,7 +4,7 @@ A period's list may end in a wildcard, which stands for every layout that is not
 are valued at their Lagrangian prices, so the best path then bounds all plans.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,8 +29,9 @@ def best_paths(
     layouts: Sequence[Indices],
     profits: Sequence[Vector],
     wildcards: tuple[Prices, Vector] | None = None,
+    checkpoint: Callable[[], None] = lambda: None,
 ) -> Paths:
-    """`profits` are discounted. A wildcard's value includes its prices."""
+    """`profits` are discounted. A wildcard's value includes its prices. `checkpoint` may raise, to end a long run."""
     nothing = np.zeros(stages.permitted.shape)
     prices, wild = wildcards or (Prices(nothing, nothing), np.full(stages.periods, -np.inf))
     values = [np.maximum(np.append(profit, value), _FORBIDDEN) for profit, value in zip(profits, wild, strict=True)]
@@ -40,13 +41,13 @@ def best_paths(
     ]
     up_to, origins, reached = [], [], np.array([0.0, _FORBIDDEN])
     for move, value in zip(moves, values, strict=True):
-        reached, origin = move.forwards(reached)
+        reached, origin = move.forwards(reached, checkpoint)
         up_to.append(reached := reached + value)
         origins.append(origin)
     best, through = [int(reached.argmax())], [reached]
     after: Vector = np.zeros(len(reached))
     for t in reversed(range(1, stages.periods)):
-        after = moves[t].backwards(after + values[t])
+        after = moves[t].backwards(after + values[t], checkpoint)
         best.append(int(origins[t][best[-1]]))
         through.append(up_to[t - 1] + after)
     through = [np.where(each > _FORBIDDEN / 2, each, -np.inf) for each in reversed(through)]
@@ -66,17 +67,20 @@ class _Moves:
         self._now = np.zeros((len(now) + 1, self._before.shape[1]))
         self._now[:-1, :-1], self._now[-1, -1] = stages.indicators(now), 1.0
 
-    def forwards(self, values: Vector) -> tuple[Vector, Indices]:
-        return _best_steps(self._now, self._before, values)
+    def forwards(self, values: Vector, checkpoint: Callable[[], None]) -> tuple[Vector, Indices]:
+        return _best_steps(self._now, self._before, values, checkpoint)
 
-    def backwards(self, values: Vector) -> Vector:
-        return _best_steps(self._before, self._now, values)[0]
+    def backwards(self, values: Vector, checkpoint: Callable[[], None]) -> Vector:
+        return _best_steps(self._before, self._now, values, checkpoint)[0]
 
 
-def _best_steps(targets: Vector, sources: Vector, values: Vector) -> tuple[Vector, Indices]:
+def _best_steps(
+    targets: Vector, sources: Vector, values: Vector, checkpoint: Callable[[], None]
+) -> tuple[Vector, Indices]:
     """For each target, the best source's value with the step between them, and that source."""
     best, origins = np.empty(len(targets)), np.empty(len(targets), dtype=int)
     for first in range(0, len(targets), size := max(1, _MOST_CELLS // len(sources))):
+        checkpoint()
         steps = targets[first : first + size] @ sources.T
         steps += values
         origins[first : first + size] = chosen = steps.argmax(axis=1)

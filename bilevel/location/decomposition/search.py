@@ -6,30 +6,32 @@ trees add up, where one tree over whole plans would multiply them.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from bilevel.gap import allowance
 from bilevel.location.decomposition.agenda import Agenda
 from bilevel.location.decomposition.boxes import Boxes, size_of
-from bilevel.location.decomposition.coupling import Prices, WholeHorizon
+from bilevel.location.decomposition.coupling import Prices
 from bilevel.location.decomposition.frontier import Frontier
 from bilevel.location.decomposition.local_search import LocalSearch, rounded
 from bilevel.location.decomposition.paths import best_paths
-from bilevel.location.decomposition.period.tasks import Report
+from bilevel.location.decomposition.root import Root
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import Horizon
 from bilevel.monitor import Monitor
-from reformulations.algebra import Indices, Vector
+from reformulations.algebra import Indices
 
 MOST_LISTED_AT_ONCE = 60_000  # layouts of one period
 _FEW_LAYOUTS = 9
-_ROOT_ROUNDS = 10
-_RACE = 3  # the round at which λ is chosen
-_ROOT_FALL = 1e-3
 _LOCAL_SHARE = 0.2  # of all QPs
 _LOCAL_HEAD_START = 12  # QPs for each period
+
+
+class _OutOfTimeError(Exception):
+    pass
 
 
 class PlanSearch:
@@ -58,15 +60,21 @@ class PlanSearch:
         if not stages.permitted.any(axis=2).all():
             return -math.inf
         largest = max(map(size_of, stages.permitted))
-        if largest > _FEW_LAYOUTS:
-            self._cut_root()
-        for t, prices in enumerate(self._prices.total):
-            boxes = Boxes(stages, t, valuation.pools, prices, valuation.is_mild)
-            boxes.start(list_all=largest <= MOST_LISTED_AT_ONCE)
-            self._frontiers.append(Frontier(stages, t, valuation.pools[t], prices, boxes))
-        while self._goes_on and self._search_locally() and self._round():
-            pass
+        with suppress(_OutOfTimeError):
+            if largest > _FEW_LAYOUTS:
+                self._cut_root(is_large=largest > MOST_LISTED_AT_ONCE)
+            for t, prices in enumerate(self._prices.total):
+                self._check_time()
+                boxes = Boxes(stages, t, valuation.pools, prices, valuation.is_mild)
+                boxes.start(list_all=largest <= MOST_LISTED_AT_ONCE)
+                self._frontiers.append(Frontier(stages, t, valuation.pools[t], prices, boxes))
+            while self._goes_on and self._search_locally() and self._round():
+                pass
         return self.bound
+
+    def _check_time(self) -> None:
+        if self._monitor.should_stop:
+            raise _OutOfTimeError
 
     @property
     def _goes_on(self) -> bool:
@@ -85,36 +93,17 @@ class PlanSearch:
         money = self._horizon.money_unit
         self._monitor.report("nodes", self._valuation.value * money, self.bound * money, self.nodes)
 
-    def _cut_root(self) -> None:
-        """Cut at points that trail the master's (in-out separation). Its own jump about, and take far more rounds."""
+    def _cut_root(self, is_large: bool) -> None:
         stages, valuation = self._stages, self._valuation
-        master = WholeHorizon(stages, valuation.pools)
-        # Most sites stay as they are, so the first point leans that way.
-        weights = np.where(np.arange(stages.states) == stages.initial[:, None], 3.0, 1.0) * stages.permitted
-        centre = weights / weights.sum(axis=2, keepdims=True)
-        for done in range(1, _ROOT_ROUNDS + 1):
-            if not self._cut_at(centre, is_race=done == _RACE) or (solved := master.solve()) is None:
-                return
-            shares, self._prices, bound = solved
-            fall, self.root_bound = self.root_bound - bound, min(self.root_bound, bound)
-            self.bound, self._seeds, centre = self.root_bound, rounded(stages, shares), (centre + shares) / 2
-            self._report()
-            if done == _RACE:  # A first plan, in case time is short.
+        root = Root(stages, valuation)
+        for _ in root.rounds(may_go_deep=is_large):
+            self._prices, self._seeds = root.prices, rounded(stages, root.shares)
+            self.bound = self.root_bound = root.bound
+            if root.has_raced and valuation.incumbent is None:  # A first plan, in case time is short.
                 valuation.run(LocalSearch(stages, valuation, self._prices.total).jobs(self._seeds))
-            if not self._goes_on or (done > _RACE and fall <= _ROOT_FALL * abs(bound)):
+            self._report()
+            if not self._goes_on:
                 return
-
-    def _cut_at(self, shares: Vector, is_race: bool) -> bool:
-        """A race tries both weights, and keeps the one whose cuts are lower. Curved costs mostly favour the strongest."""
-        valuation = self._valuation
-        periods = {(valuation.twins[t], point.tobytes()): t for t, point in enumerate(shares)}.values()
-        reports: dict[bool, list[Report]] = {mild: [] for mild in ((True, False) if is_race else (valuation.is_mild,))}
-        if not valuation.run(
-            [valuation.cut(t, shares[t], mild, reports[mild].append) for mild in reports for t in periods]
-        ):
-            return False
-        valuation.is_mild = min(reports, key=lambda mild: sum(report.bound for report in reports[mild]))
-        return True
 
     def _search_locally(self) -> bool:
         """Up to its share of the work, and after a local optimum only once the bound's search has moved on."""
@@ -139,11 +128,16 @@ class PlanSearch:
         stages, frontiers, threshold = self._stages, self._frontiers, self._threshold
         self._rounds += 1
         for frontier in frontiers:
+            self._check_time()
             frontier.refresh()
         wildcards = np.array([frontier.wildcard for frontier in frontiers])
         uppers = [discount * frontier.uppers for discount, frontier in zip(stages.discounts, frontiers, strict=True)]
-        paths = best_paths(stages, [frontier.shortlist for frontier in frontiers], uppers, (self._prices, wildcards))
+        paths = best_paths(
+            stages, [frontier.shortlist for frontier in frontiers], uppers, (self._prices, wildcards), self._check_time
+        )
         self.bound = min(self.bound, max(paths.value, self._pruned))
+        if self._rounds <= 2 and self._seeds is None:  # With too few layouts for a root, their first relaxations.
+            self.root_bound = self.bound
         self._report()
         if paths.value <= threshold:
             return False

@@ -59,7 +59,7 @@ class Stages:
 
     def are_allowed(self, t: int, layouts: Indices) -> Mask:
         is_permitted = self.permitted[t, np.arange(self.sites), layouts].all(axis=-1)
-        return np.asarray(is_permitted & (self.total(self.capacity[t], layouts) <= self.limit[t]))
+        return is_permitted & (self.total(self.capacity[t], layouts) <= self.limit[t])
 
     def _unmerged_moves(self, is_final: Mask) -> Vector:
         rules, states = self._rules, np.arange(self.states)
@@ -76,4 +76,4 @@ class Stages:
             self.moves[t][(self.moves[t - 1] == -np.inf).all(axis=1)] = -np.inf
         for t in reversed(range(1, self.periods)):
             self.moves[t - 1].swapaxes(1, 2)[(self.moves[t] == -np.inf).all(axis=2)] = -np.inf
-        return (self.moves > -np.inf).any(axis=2)
+        return self.moves.max(axis=2, initial=-np.inf) > -np.inf

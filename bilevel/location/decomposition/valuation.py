@@ -15,6 +15,7 @@ from bilevel.location.decomposition.period.tasks import Job, PeriodSolver, Repor
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Solution
+from bilevel.location.market.limits import limits_from_data
 from bilevel.location.market.period import Period
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices, Vector
@@ -26,13 +27,16 @@ _MOST_UNSETTLED = 0.6  # Screening stops while more than this share of the scree
 class Valuation:
     def __init__(self, horizon: Horizon, stages: Stages, weight: float, cores: int, monitor: Monitor) -> None:
         self._horizon, self._stages, self._monitor = horizon, stages, monitor
+        # Capacities beyond what a site's routes can carry are all alike.
+        most = {period: period.leader.output(limits_from_data(period).own) for period in horizon.distinct_periods}
+        self._capacity = np.minimum(stages.capacity, np.array([most[period] for period in horizon.periods])[..., None])
         firsts: dict[tuple[Period, bytes], int] = {}
-        keys = zip(horizon.periods, map(np.ndarray.tobytes, stages.capacity), strict=True)
+        keys = zip(horizon.periods, map(np.ndarray.tobytes, self._capacity), strict=True)
         # For each period the first one with the same data. Twins share their cuts and their trees.
         self.twins = [firsts.setdefault(key, t) for t, key in enumerate(keys)]
-        pools = {t: CutPool(_monopoly_cut(horizon.periods[t], stages.capacity[t])) for t in firsts.values()}
+        pools = {t: CutPool(_monopoly_cut(horizon.periods[t], self._capacity[t])) for t in firsts.values()}
         self.pools = [pools[twin] for twin in self.twins]
-        self.workers = Workers({t: PeriodSolver(horizon.periods[t], stages.capacity[t], weight) for t in pools}, cores)
+        self.workers = Workers({t: PeriodSolver(horizon.periods[t], self._capacity[t], weight) for t in pools}, cores)
         self._starts: dict[int, Start] = {}
         self._warm: deque[Start] = deque()
         self.trees: dict[tuple[int, bytes], PairTree] = {}
@@ -46,7 +50,7 @@ class Valuation:
 
     def tree(self, t: int, layout: Indices) -> PairTree:
         if (key := layout.astype(np.int16).tobytes()) not in self.seen[t]:
-            by_state, twin = self._stages.capacity[t], self.twins[t]
+            by_state, twin = self._capacity[t], self.twins[t]
             capacities = by_state[np.arange(len(layout)), layout]
             tree = PairTree(twin, capacities, by_state == capacities[:, None], self.pools[t])
             self.seen[t][key] = self.trees.setdefault((twin, capacities.tobytes()), tree)
@@ -68,9 +72,16 @@ class Valuation:
             return [self.cut(t, np.eye(self._stages.states)[layout], is_mild=True)]
         return tree.root_jobs(self.start(t))
 
-    def cut(self, t: int, shares: Vector, is_mild: bool, then: Callable[[Report], None] = lambda _: None) -> Job:
+    def cut(
+        self,
+        t: int,
+        shares: Vector,
+        is_mild: bool,
+        then: Callable[[Report], None] = lambda _: None,
+        is_deep: bool = False,
+    ) -> Job:
         """The job that adds cuts at a fractional layout."""
-        capacity, twin = self._stages.capacity[t], self.twins[t]
+        capacity, twin = self._capacity[t], self.twins[t]
         openness = (shares * (capacity > 0)).sum(axis=1).round(9)
         openness[openness < 1e-3] = 0.0
         opening = Opening(openness, (shares * capacity).sum(axis=1) * (openness > 0))
@@ -80,7 +91,9 @@ class Valuation:
                 self.pools[t].add(cut)
             then(report)
 
-        return Task(twin, opening, start=self._starts.get(twin), shares=shares, is_mild=is_mild), record
+        return Task(
+            twin, opening, start=self._starts.get(twin), shares=shares, is_deep=is_deep, is_mild=is_mild
+        ), record
 
     def run(self, jobs: Sequence[Job]) -> bool:
         """False if time ran out, after which the trees' bounds must not be read."""

@@ -50,16 +50,20 @@ class _Worker:
         )
         self._batch, self.is_ready, self._is_alive = batch, False, True
         self.in_flight: deque[int] = deque()
-        self._threads = [threading.Thread(target=self._feed, args=(greeting,)), threading.Thread(target=self._collect)]
-        for thread in self._threads:
-            thread.start()
+        self._threads: list[threading.Thread] = []
+        self._greeting = greeting
+
+    def start(self) -> None:
+        for target in (self._collect, self._feed):
+            (thread := threading.Thread(target=target, daemon=True)).start()
+            self._threads.append(thread)
 
     def _may_take(self) -> bool:
         """The last tasks are not queued behind another, while the main process would stand idle."""
         return self.is_ready and len(self.in_flight) < min(_IN_FLIGHT, len(self._batch.waiting))
 
-    def _feed(self, message: bytes) -> None:
-        batch, pipe = self._batch, self._process.stdin
+    def _feed(self) -> None:
+        batch, pipe, message = self._batch, self._process.stdin, self._greeting
         assert pipe
         with suppress(OSError, ValueError):
             while True:
@@ -110,8 +114,10 @@ class Workers:
         self.done = 0
 
     def run(self, tasks: Sequence[Task], should_stop: Callable[[], bool]) -> list[Report | None]:
-        """None for each task that was not begun before `should_stop`."""
+        """None for each task that was not done before `should_stop`."""
         batch = self._batch
+        if should_stop():  # Replies to the last batch may still be on their way.
+            return [None] * len(tasks)
         with batch.changed:
             batch.tasks, batch.reports = tasks, [None] * len(tasks)
             # In the order of periods, each process mostly meets those for which it has built a QP.
@@ -123,8 +129,9 @@ class Workers:
             started = time.perf_counter()
             batch.reports[k] = self._solvers[tasks[k].period](tasks[k])
             self._seconds += time.perf_counter() - started
-        self.done += sum(report is not None for report in batch.reports)
-        return batch.reports
+        reports = batch.reports.copy()
+        self.done += sum(report is not None for report in reports)
+        return reports
 
     def _next(self, should_stop: Callable[[], bool]) -> int | None:
         batch = self._batch
@@ -132,16 +139,18 @@ class Workers:
             while True:
                 if should_stop():
                     batch.waiting.clear()
+                    return None
                 if batch.waiting:
                     return batch.waiting.pop()
                 if not any(worker.in_flight for worker in self._workers):
                     return None
-                batch.changed.wait()
+                batch.changed.wait(0.1)
 
     def _start(self) -> None:
-        with suppress(OSError):
+        with suppress(OSError, RuntimeError):  # The machine may allow no more processes or threads.
             for _ in range(self._unstarted):
                 self._workers.append(_Worker(self._batch, self._greeting))
+                self._workers[-1].start()
         self._unstarted = 0
 
     def close(self) -> None:
@@ -150,7 +159,8 @@ class Workers:
 
 
 def serve() -> None:
-    requests, replies = sys.stdin.buffer, sys.stdout.buffer
+    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Whatever a library prints must stay out of the replies.
     solvers, report = pickle.load(requests), None
     while True:
         pickle.dump(report, replies)

@@ -6,7 +6,8 @@ follower i's and D = Σ d_i, every firm loses β(X + D) on each of its units.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -59,8 +60,16 @@ class Crowding:
         )
 
 
-@lru_cache(maxsize=16)
+_KNOWN: WeakKeyDictionary[Period, Crowding] = WeakKeyDictionary()
+
+
 def crowding_of(period: Period) -> Crowding:
+    if period not in _KNOWN:
+        _KNOWN[period] = _crowding(period)
+    return _KNOWN[period]
+
+
+def _crowding(period: Period) -> Crowding:
     firms = period.rivals.plant_firm.max(initial=0) + 1
     uses = _uses(period, period.rivals).tocoo()
     keys, share = np.unique(uses.row * firms + period.rivals.route_firm[uses.col], return_inverse=True)

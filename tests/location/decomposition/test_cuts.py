@@ -23,6 +23,7 @@ from bilevel.location.weight import chosen_weight
 from bilevel.options import Options
 from tests.location.brute_force import period_optimum
 from tests.location.markets import odd_market
+from tests.location.optima import OPTIMA
 
 ROOT = np.zeros(0, dtype=int)
 
@@ -67,7 +68,7 @@ def test_cuts_from_a_fractional_layout_hold_for_every_whole_one(seed, is_mild):
     shares = np.random.default_rng(seed).dirichlet(np.ones(by_state.shape[1]), 2)
     opening = Opening((shares * (by_state > 0)).sum(axis=1), (shares * by_state).sum(axis=1))
     solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon, Options()))
-    cuts = solver(Task(0, opening, shares=shares, is_mild=is_mild)).cuts
+    cuts = solver(Task(0, opening, shares=shares, is_deep=True, is_mild=is_mild)).cuts
     assert min(value(cut, layout) - profit for cut in cuts for layout, profit in profits.items()) >= -1e-9
 
 
@@ -98,6 +99,15 @@ def test_the_marginal_revenue_adds_up_to_the_markets_own_minimum(seed):
         least = minimize(lagrangian, np.zeros(3), bounds=[(-each, None) for each in sold], tol=1e-13).fun
         earned = revenue.surplus(np.array([sales]), np.zeros(1))
         assert (revenue.without_entry - earned)[0] == pytest.approx(least, abs=1e-7)
+
+
+def test_branching_at_fixed_prices_lowers_a_cut_towards_the_true_profit():
+    horizon = build_horizon(bilevel.load("kink"))
+    by_state, shares = horizon.rules.capacity[0], np.array([[0.0, 1.0]])
+    task = Task(0, Opening(np.ones(1), by_state[:, 1]), shares=shares, is_deep=True)
+    *plain, deep = (cut.at(shares) for cut in PeriodSolver(horizon.periods[0], by_state, 0.5)(task).cuts)
+    true = OPTIMA["kink"]["objective"] / horizon.money_unit + horizon.rules.fixed_cost[0, 0, 1]
+    assert true - 1e-9 <= deep < min(plain) - 1e-3
 
 
 def test_a_half_open_monopolist_earns_half_and_not_all():

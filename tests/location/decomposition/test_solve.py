@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 from itertools import product
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 import bilevel
 from bilevel.location.decomposition import workers
 from bilevel.location.decomposition.master import Master
+from bilevel.location.decomposition.period.program import Program
 from tests.location.decomposition.settings import list_nothing_at_once
 from tests.location.optima import OPTIMA, assert_known_optimum
 
@@ -60,6 +62,36 @@ def test_a_plan_that_pays_is_found_long_before_the_proof():
     first_good = next(report for report in reports if (report.objective or 0) >= 0.99 * result.objective)
     assert result.status == "optimal"
     assert first_good.bound > 1.001 * result.objective > 0
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_qp_solver_that_diverges_proves_nothing(monkeypatch):
+    point = Program.point
+    monkeypatch.setattr(Program, "point", lambda self, found: point(self, replace(found, x=found.x * 1e200)))
+    result = solve("k4", fix=OPTIMA["k4"]["plan"])
+    assert result.status == "feasible"
+    assert result.bound >= OPTIMA["k4"]["objective"]
+
+
+def test_sites_that_can_ship_nothing_multiply_no_work():
+    problem, free = bilevel.load("k4"), [bilevel.Option(name="free", capacity=1)]
+    idle = [bilevel.Site(node=f"far{k}", options=free) for k in range(6)]
+    leader = problem.leader.replace(sites=[*problem.leader.sites, *idle], capacity_limit=None)
+    plain = problem.leader.replace(capacity_limit=None)
+    few, many = (
+        bilevel.solve(problem.replace(leader=each, nodes=()), method="decomposition") for each in (plain, leader)
+    )
+    assert (many.status, many.objective) == ("optimal", pytest.approx(few.objective))
+    assert many.statistics["relaxed_periods"] <= 2 * few.statistics["relaxed_periods"]
+
+
+def test_a_machine_that_allows_no_more_threads_costs_only_speed(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(workers, "_WORTH_STARTING", -1.0)
+    monkeypatch.setattr(workers.threading.Thread, "start", refuse)
+    assert_known_optimum(solve("k6", threads=2), "k6")
 
 
 def test_equal_periods_are_solved_once():

@@ -1,17 +1,21 @@
 """Benders cuts at a fractional layout. Choosing X̂ well has the strength of the perspective of the revenue."""
 
+import heapq
+
 import numpy as np
 
 from bilevel.location.decomposition.cuts import Cut
 from bilevel.location.decomposition.period.lagrangian import DualBound
 from bilevel.location.decomposition.period.offers import Offers
-from bilevel.location.decomposition.period.relaxation import Relaxed
-from bilevel.location.decomposition.period.revenue import ABSENT
-from bilevel.location.decomposition.period.subproblem import Subproblem
+from bilevel.location.decomposition.period.relaxation import Relaxation, Relaxed
+from bilevel.location.decomposition.period.revenue import ABSENT, MarginalRevenue
+from bilevel.location.decomposition.period.subproblem import Opening, Subproblem
 from bilevel.location.market.period import totals
 from reformulations.algebra import Vector
 
 _BISECTIONS = 11
+_DEPTH = 6
+_WORTH_BRANCHING = 0.2  # of the first complementarity gap
 
 
 def fractional_cuts(problem: Subproblem, relaxed: Relaxed, capacities: Vector, shares: Vector) -> tuple[Cut, ...]:
@@ -40,8 +44,7 @@ def _served_once(problem: Subproblem, dual: DualBound, duals: Vector, shares: Ve
     curvature = np.maximum(leader.route_quadratic[route], 1e-200)
     best_margins = np.full(problem.period.markets, -ABSENT)
     np.maximum.at(best_margins, market, margins)
-    reach = ((revenue.intercepts + best_margins[:, None]) / np.maximum(revenue.slopes, 1e-100)).min(axis=1)
-    step = np.clip(reach, 0, problem.period.sales(leader, problem.own_limits))
+    step = revenue.demand(-best_margins, problem.period.sales(leader, problem.own_limits))
     sales = np.zeros(len(step))
     for _ in range(_BISECTIONS):
         step = step / 2
@@ -49,3 +52,25 @@ def _served_once(problem: Subproblem, dual: DualBound, duals: Vector, shares: Ve
         wanted = np.minimum(np.maximum(margins + revenue.at(trial)[market], 0) / curvature, trial[market])
         sales = np.where(totals(market, weights * wanted, len(sales)) >= (1 - 1e-6) * trial, trial, sales)
     return sales
+
+
+def disjunctive_cut(relaxation: Relaxation, root: Relaxed, capacities: Vector) -> Cut:
+    """The tangent cut at a relaxation's prices, with its constant lowered by branching on pairs.
+
+    With the prices fixed, the constant is itself the relaxation of a bilevel problem, in which no site takes part.
+    """
+    problem, prices = relaxation.problem, root.dual.revenue.at(root.sales)
+    market = Opening.at_prices(prices, len(capacities))
+    first = relaxation.solve(market, np.zeros(0, dtype=int), root.start.without_point())
+    leaves: list[tuple[float, tuple[int, ...], Relaxed]] = [(-first.bound, (), first)]
+    for _ in range(_DEPTH):
+        priority, zeros, top = leaves[0]
+        if not top.split or top.violation < _WORTH_BRANCHING * first.violation:
+            break
+        heapq.heappop(leaves)
+        for side in top.split:
+            child = relaxation.solve(market, np.array([*zeros, side]), top.start)
+            heapq.heappush(leaves, (max(-child.bound, priority), (*zeros, side), child))
+    tangent = DualBound(-leaves[0][0], MarginalRevenue.flat(prices), root.dual.margins)
+    offers = Offers(problem, tangent, np.zeros(len(prices)), problem.own_limits > 0)
+    return Cut(offers.constant, offers.values(capacities, offers.clearing_duals(capacities)))

@@ -113,11 +113,13 @@ class Program:
         )
         return units, money
 
-    def costs(self, penalties: Sides) -> Vector:
+    def costs(self, opening: Opening, penalties: Sides) -> Vector:
         """The linear objective, with a branch's penalties."""
         charges, at = np.zeros(len(self.scaling.columns)), self.at
         charges[at.shipments], charges[at.reduced_costs] = penalties.shipments, penalties.reduced_costs
         charges[at.outputs], charges[at.rents] = -penalties.spare, penalties.rents
+        if opening.prices is not None:
+            charges[at.own] = self._problem.own_margins + opening.prices[self._problem.period.leader.route_market]
         return self.qp.objective.linear + charges * self.scaling.columns / self.scaling.objective
 
     def curvature(self, opening: Opening) -> Vector:
@@ -130,7 +132,7 @@ class Program:
 
     def upper(self, opening: Opening) -> Vector:
         upper, most = self.qp.box.upper.copy(), self._problem.period.leader.output(self._problem.own_limits)
-        can_bind = (opening.capacities > 0) & (most > 0)
+        can_bind = (opening.capacities > 0) & (most > 0) & (opening.prices is None)
         # Twice what the routes can carry is as good as unlimited, and better scaled.
         upper[self.at.made] = np.where(can_bind, np.minimum(opening.capacities, 2 * most) / self.units.made, np.inf)
         return upper

@@ -3,6 +3,7 @@
 A branch does not fix a side at zero but charges an exact penalty for it, so every QP has a solution, and with it a cut.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,7 +58,7 @@ class Relaxed:
 
 class Relaxation:
     def __init__(self, problem: Subproblem, weight: float) -> None:
-        weight = weight or 1.0  # Zero is concave only without rivals, where it multiplies nothing.
+        weight = weight if problem.period.rivals.routes else 1.0  # Without rivals it multiplies nothing.
         self.problem, self._program, self._lagrangian = problem, Program(problem, weight), Lagrangian(problem, weight)
         rivals = problem.period.rivals
         # With constant costs the QP is as degenerate as an LP, and on any but a small one Newton's method cycles.
@@ -69,11 +70,11 @@ class Relaxation:
         problem, program, sets = self.problem, self._program, self._sets
         times = np.bincount(zeros, minlength=2 * problem.pairs)
         penalties = problem.sides(self._penalties(opening) * np.where(times > 0, _ESCALATION ** (times - 1.0), 0.0))
-        costs, upper, usable = program.costs(penalties), program.upper(opening), problem.usable(opening)
+        costs, upper, usable = program.costs(opening, penalties), program.upper(opening), problem.usable(opening)
         wider = sets.unpacked(start.columns if len(zeros) else start.nearby) if start else sets.before_entry()
         whole = sets.expanded(sets.unpacked(start.columns), start.iterate) if start and start.iterate else None
         for _ in range(_PRICING_ROUNDS):
-            columns = sets.without(wider, ~usable)
+            columns = sets.for_opening(wider, opening)
             iterate = self._solve_on(columns, opening, costs, upper, whole, is_rough)
             whole = sets.expanded(columns, iterate)
             prices, violations = sets.prices(whole, costs, usable), self._violations(whole)
@@ -86,13 +87,22 @@ class Relaxation:
         point, before = program.point(whole), problem.before
         dual = self._lagrangian.bound(point, penalties)
         sales = problem.period.sales(problem.period.leader, np.maximum(point.own, 0))
-        bound = Offers(problem, dual, sales, usable).bound(opening.capacities, point.site_duals)
+        bound = self._bound(opening, dual, sales, point.site_duals)
         reduced_costs = whole.x[program.at.reduced_costs] * program.units.reduced_costs
         rivals = Reaction(before.shipments + point.shipments, reduced_costs, before.rents + point.rents)
         found = Start(sets.packed(columns), sets.packed(sets.nearby(prices)), iterate if self._suits_newton else None)
         return Relaxed(
             bound, dual, point, rivals, sales, float(violations.sum()), self._split(violations, times), found
         )
+
+    def _bound(self, opening: Opening, dual: DualBound, sales: Vector, site_duals: Vector) -> float:
+        problem, period = self.problem, self.problem.period
+        if opening.prices is None:
+            bound = Offers(problem, dual, sales, problem.usable(opening)).bound(opening.capacities, site_duals)
+        else:
+            bought = dual.revenue.demand(opening.prices, period.sales(period.leader, problem.own_limits))
+            bound = dual.constant + float(dual.revenue.surplus(bought, opening.prices).sum())
+        return bound if math.isfinite(bound) else math.inf  # After an overflow it proves nothing.
 
     def _solve_on(
         self, columns: Mask, opening: Opening, costs: Vector, upper: Vector, near: Iterate | None, is_rough: bool

@@ -47,6 +47,15 @@ class MarginalRevenue:
         least = weight * slope * (changes.sum(axis=1) ** 2 + (changes**2).sum(axis=1)) + (costs * changes).sum(axis=1)
         return cls(intercepts, slopes, np.hstack([exits, edge]), np.hstack([edge + np.inf, exits]), least)
 
+    @classmethod
+    def flat(cls, prices: Vector) -> Self:
+        nothing = np.zeros((len(prices), 1))
+        return cls(prices[:, None], nothing, nothing, nothing + np.inf, nothing[:, 0])
+
+    def demand(self, prices: Vector, most: Vector) -> Vector:
+        """The sales at which the marginal revenue has fallen to these prices."""
+        return np.clip(((self.intercepts - prices[:, None]) / np.maximum(self.slopes, 1e-100)).min(axis=1), 0, most)
+
     def at(self, sales: Vector) -> Vector:
         return (self.intercepts - self.slopes * sales[:, None]).min(axis=1)
 

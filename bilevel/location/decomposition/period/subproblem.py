@@ -12,6 +12,7 @@ side k + pairs its right side.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -24,10 +25,20 @@ from reformulations.algebra import Mask, Vector
 
 @dataclass(frozen=True)
 class Opening:
-    """How far each site is open, and its capacity. Fractions stand for a convex combination of plans."""
+    """How far each site is open, and its capacity. Fractions stand for a convex combination of plans.
+
+    With `prices`, the sites are left out, and the leader can buy any quantity for each market at that much above
+    its price before entry. What it then earns is the constant of a cut.
+    """
 
     openness: Vector
     capacities: Vector
+    prices: Vector | None = None
+
+    @classmethod
+    def at_prices(cls, prices: Vector, sites: int) -> Self:
+        # Purchases arrive by the sites' routes, whose curvature an infinite openness takes away.
+        return cls(np.full(sites, np.inf), np.full(sites, np.inf), prices)
 
 
 @dataclass(frozen=True)
@@ -86,4 +97,9 @@ class Subproblem:
 
     def usable(self, opening: Opening) -> Mask:
         """The leader's routes that can carry anything at an optimum."""
-        return (self.own_limits > 0) & (opening.capacities > 0)[self.period.leader.route_plant]
+        leader = self.period.leader
+        if opening.prices is None:
+            return (self.own_limits > 0) & (opening.capacities > 0)[leader.route_plant]
+        widest = np.argsort(-self.own_limits, kind="stable")  # Purchases need one route to each market.
+        chosen = widest[np.unique(leader.route_market[widest], return_index=True)[1]]
+        return (self.own_limits > 0) & np.isin(np.arange(leader.routes), chosen)

@@ -8,11 +8,11 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel.location.decomposition.cuts import Cut
-from bilevel.location.decomposition.period.benders import fractional_cuts
+from bilevel.location.decomposition.period.benders import disjunctive_cut, fractional_cuts
 from bilevel.location.decomposition.period.offers import Offers
 from bilevel.location.decomposition.period.relaxation import Relaxation, Relaxed, Start
 from bilevel.location.decomposition.period.subproblem import Opening, Subproblem
-from bilevel.location.market.game import Reaction
+from bilevel.location.market.game import ROUNDING, Reaction
 from bilevel.location.market.period import Period
 from reformulations.algebra import Vector
 
@@ -27,6 +27,7 @@ class Task:
     wants_sale: bool = False
     to_beat: float = -np.inf
     shares: Vector | None = None  # by site and state, if only cuts at this fractional layout are wanted
+    is_deep: bool = False  # whether those cuts may branch on pairs
     is_mild: bool = False  # λ halfway from 1 to the strongest, which leaves curvature for the perspective
 
 
@@ -89,6 +90,9 @@ class PeriodSolver:
         cuts = fractional_cuts(self._problem, root, self._capacity_by_state, shares)
         value = min(cut.at(shares) for cut in cuts)
         advantage = root.bound - value - (self._weight - self._mild_weight) * root.violation
+        if task.is_deep and not self._period.lanes:  # A lane's toll would differ from branch to branch.
+            cuts += (disjunctive_cut(relaxation, root, self._capacity_by_state),)
+            value = min(cut.at(shares) for cut in cuts)
         return Report(value, root.violation, (), root.start.without_point(), cuts, mild_advantage=advantage)
 
     def _cut(self, task: Task, relaxed: Relaxed) -> Cut:
@@ -109,7 +113,11 @@ class PeriodSolver:
             left_is_zero = np.r_[reaction.shipments <= 0, reaction.rents > 0]
             zeros = np.arange(len(left_is_zero)) + len(left_is_zero) * ~left_is_zero
             sales.append(self._sale(task, self._strongest.solve(task.opening, zeros, relaxed.start), reaction)[0])
-        return max(filter(None, sales), key=lambda each: each.profit, default=None)
+        best = max(filter(None, sales), key=lambda each: each.profit, default=None)
+        period = self._period
+        # A profit within the rounding of its own takings is none, and its shipments are noise.
+        is_noise = best and best.profit <= ROUNDING * abs(period.intercept) @ period.sales(period.leader, best.own)
+        return (self._idle or best) if is_noise else best
 
     def _sale(self, task: Task, relaxed: Relaxed, near: Reaction | None = None) -> tuple[Sale | None, Reaction]:
         own = self._period.leader.within(task.opening.capacities, relaxed.point.own)

@@ -66,9 +66,9 @@ class WorkingSets:
         """For other capacities, or a neighbouring fractional layout."""
         return self._within(prices, _NEARBY)
 
-    def without(self, columns: Mask, own_routes: Mask) -> Mask:
-        columns = columns.copy()
-        columns[self._program.at.own[own_routes]] = False
+    def for_opening(self, columns: Mask, opening: Opening) -> Mask:
+        columns, own = columns.copy(), self._program.at.own
+        columns[own] = self._problem.usable(opening) & (columns[own] | (opening.prices is not None))
         return columns
 
     def prices(self, whole: Iterate, costs: Vector, usable: Mask) -> Vector:
