@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from bilevel.core.gap import stated_gap
 from bilevel.errors import InputError, VerificationError
 from bilevel.formats.problems import Problem, save_problem
 from bilevel.formats.pyomo.marks import is_block
 from bilevel.formats.results import save_result
-from bilevel.gap import stated_gap
 from bilevel.general.problem import GeneralProblem
 from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor, Progress
@@ -77,7 +77,7 @@ def verify(problem: Problem | PyomoModel, result: Result) -> None:
     """
     problem = from_pyomo(problem) if is_block(problem) else problem
     if isinstance(problem, LocationProblem):
-        from bilevel.location.verify import verify_location
+        from bilevel.location.checks.verify import verify_location
 
         verify_location(problem, result)
     else:

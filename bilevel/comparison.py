@@ -8,12 +8,12 @@ from typing import Any, Literal
 from pydantic import Field
 
 from bilevel import api
+from bilevel.core.gap import allowance
+from bilevel.core.records import Record
 from bilevel.errors import InputError, SolveError, UnsupportedError
-from bilevel.gap import allowance
 from bilevel.location.data.problem import LocationProblem
 from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
-from bilevel.records import Record
 from bilevel.result import PeriodResult, Result
 
 TITLES = {"exact": "Exact", "heuristic": "Heuristic", "cournot": "Cournot", "price_taker": "Price-taker"}

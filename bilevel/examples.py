@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from bilevel.core.records import suggest
 from bilevel.errors import InputError
-from bilevel.records import suggest
 
 
 def examples() -> dict[str, Path]:

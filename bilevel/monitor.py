@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from bilevel.guard import call_user, guarding, has_failed
+from bilevel.core.guard import call_user, guarding, has_failed
 
 
 @dataclass(frozen=True)

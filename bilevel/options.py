@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from bilevel.cores import available_cores
-from bilevel.records import Record
+from bilevel.core.cores import available_cores
+from bilevel.core.records import Record
 
 Method = Literal["auto", "kkt", "decomposition", "enumeration"]
 Solver = Literal["auto", "gurobi", "highs", "scip"]

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from bilevel.core.records import Record
 from bilevel.options import Behaviour, NamedPlan
-from bilevel.records import Record
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 Statistics = dict[str, int | float | str | None]

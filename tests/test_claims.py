@@ -4,7 +4,7 @@ import pytest
 
 import bilevel
 from bilevel.api import _verify_claim
-from bilevel.gap import verdict
+from bilevel.core.gap import verdict
 
 
 def result(**fields):

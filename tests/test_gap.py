@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from bilevel.gap import verdict
+from bilevel.core.gap import verdict
 
 
 @pytest.mark.parametrize(

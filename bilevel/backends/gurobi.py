@@ -10,8 +10,8 @@ from gurobipy import GRB
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request, UnavailableError
 from bilevel.backends.session import shared
-from bilevel.cores import available_cores, cpu_quota
-from bilevel.guard import inside_solver
+from bilevel.core.cores import available_cores, cpu_quota
+from bilevel.core.guard import inside_solver
 from reformulations.model import Model
 
 _STATUSES: dict[int, Any] = {

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request
-from bilevel.cores import available_cores
+from bilevel.core.cores import available_cores
+from bilevel.core.guard import inside_solver
 from bilevel.errors import SolveError
-from bilevel.guard import inside_solver
 from reformulations.algebra import Matrix, Vector
 from reformulations.model import Model
 

@@ -8,7 +8,7 @@ import pyscipopt
 from pyscipopt import quicksum
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request
-from bilevel.guard import inside_solver
+from bilevel.core.guard import inside_solver
 from reformulations.algebra import Matrix
 from reformulations.model import Model
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from bilevel.plugins import find_plugin
+from bilevel.extensions.plugins import find_plugin
 
 
 def _load(_context: click.Context, _parameter: click.Parameter, names: tuple[str, ...]) -> None:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 
-from bilevel.gap import relative_gap
+from bilevel.core.gap import relative_gap
 from bilevel.monitor import Progress
 from bilevel.reports.text import duration, gap_text, number
 

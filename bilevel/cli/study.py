@@ -7,8 +7,8 @@ import click
 
 from bilevel.cli import INTERRUPTED, flags
 from bilevel.cli.progress import say
+from bilevel.core.records import show
 from bilevel.errors import InputError, SolveError
-from bilevel.records import show
 from bilevel.reports.text import counted, printable
 from bilevel.study.design import Family, Grid, Study, default_grids, read_study
 from bilevel.study.run import Run

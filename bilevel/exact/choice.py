@@ -1,9 +1,9 @@
 """Which solver and which encodings serve a formulation, and the refusals when none does."""
 
 from bilevel.backends import SOLVERS, Solver
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, UnsupportedError
 from bilevel.options import Options
-from bilevel.records import show, suggest
 from reformulations.encodings import BIG_M, BRANCH, ENCODINGS, SOS1
 from reformulations.encodings.protocol import Encoding
 from reformulations.model import Model

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError
 from bilevel.options import Options
-from bilevel.records import show, suggest
 from bilevel.result import Statistics
 from reformulations.algebra import Quadratic, Vector
 from reformulations.cuts import CUTS

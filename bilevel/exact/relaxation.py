@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilevel.backends.protocol import FEASIBILITY
+from bilevel.core.gap import allowance
 from bilevel.exact.formulation import Candidate, Formulation
 from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
 from bilevel.exact.strengthening import root_cuts
-from bilevel.gap import allowance
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.algebra import Mask, Vector

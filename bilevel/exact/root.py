@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bilevel.backends import highs
-from bilevel.guard import inside_solver
+from bilevel.core.guard import inside_solver
 from bilevel.monitor import Monitor
 from reformulations.algebra import Rows, Vector
 from reformulations.floors import Floors, Separator

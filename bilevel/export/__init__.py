@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from bilevel.core.guard import guarding
 from bilevel.errors import InputError
 from bilevel.formats.files import check_writable
 from bilevel.formats.problems import Problem
-from bilevel.guard import guarding
 from bilevel.monitor import Monitor, Progress
 from bilevel.options import Options
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel.core.records import show
 from bilevel.errors import UnsupportedError
-from bilevel.records import show
 from reformulations.algebra import Matrix
 from reformulations.model import Model
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bilevel.backends import GUROBI, HIGHS, SCIP, SOLVERS, Solver
+from bilevel.core.records import show
 from bilevel.errors import UnsupportedError
 from bilevel.exact.choice import encodings_for, named_encoding, obstacle
 from bilevel.exact.formulation import Formulation
@@ -20,7 +21,6 @@ from bilevel.export.units import floors_in_user_units, in_user_units
 from bilevel.formats.problems import Problem
 from bilevel.monitor import Monitor
 from bilevel.options import Options
-from bilevel.records import show
 from reformulations.encodings import BRANCH, assign, encoded
 from reformulations.encodings.protocol import Encoding
 from reformulations.floors import Floors

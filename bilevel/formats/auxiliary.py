@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, Mistake
-from bilevel.records import show, suggest
 
 _SYNONYMS = {"@NUMVARS": "N", "@NUMCONSTRS": "M", "@OBJSENSE": "OS"}
 _ONE_VALUE = ("N", "M", "LC", "LR", "LO", "OS")

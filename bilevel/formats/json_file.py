@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from bilevel.core.records import describe, show
 from bilevel.errors import InputError, Location, Mistake
 from bilevel.formats.files import read_text, write_text
-from bilevel.records import describe, show
 
 _LINE_WIDTH = 140
 

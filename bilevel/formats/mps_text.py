@@ -8,8 +8,8 @@ column of a misspelt name. Each of these is settled or refused here.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, Mistake
-from bilevel.records import show, suggest
 
 _READ = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "QUADOBJ", "QMATRIX", "QSECTION")
 _REFUSED = ("SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "LAZYCONS", "USERCUTS", "GENCONS", "PWLOBJ")

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 from typing import TypeAlias
 
+from bilevel.core.records import show
 from bilevel.errors import InputError, Mistake
 from bilevel.examples import example
 from bilevel.formats.files import is_device
@@ -11,7 +12,6 @@ from bilevel.formats.graphml import read_graph
 from bilevel.formats.json_file import read_json, write_json
 from bilevel.general.problem import GeneralProblem
 from bilevel.location.data.problem import LocationProblem
-from bilevel.records import show
 
 Problem: TypeAlias = LocationProblem | GeneralProblem
 

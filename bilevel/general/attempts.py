@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 from bilevel.backends import SOLVERS
 from bilevel.backends.protocol import UnavailableError
+from bilevel.core.gap import allowance
 from bilevel.exact.formulation import Formulation
 from bilevel.exact.solve import Found, solve_formulation, solve_on
-from bilevel.gap import allowance
 from bilevel.general.formulate import formulate_general, plain_formulations
 from bilevel.general.start import first_point
 from bilevel.monitor import Monitor

@@ -5,8 +5,8 @@ from typing import Literal, Self
 
 from pydantic import Field, StrictFloat, model_validator
 
+from bilevel.core.records import Record, show, suggest
 from bilevel.errors import InputError, Location, Mistake
-from bilevel.records import Record, show, suggest
 
 
 class Variable(Record):

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from bilevel.core.gap import verdict
+from bilevel.core.records import show
 from bilevel.errors import VerificationError
 from bilevel.exact.verify import verify_point
-from bilevel.gap import verdict
 from bilevel.general.attempts import Attempts
 from bilevel.general.problem import GeneralProblem
 from bilevel.general.program import general_program
 from bilevel.monitor import Monitor
 from bilevel.options import Options
-from bilevel.records import show
 from bilevel.result import Result
 from reformulations.kkt import FollowerError, check_followers
 

@@ -10,7 +10,7 @@ from bilevel.backends.protocol import UnavailableError
 from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon, Outcome
 from bilevel.location.market.crowding import crowding_of
-from bilevel.location.weight import chosen_weight
+from bilevel.location.market.weight import chosen_weight
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 
@@ -43,7 +43,7 @@ def solve_exactly(horizon: Horizon, options: Options, monitor: Monitor) -> Outco
 def _decompose(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
     from bilevel.location.decomposition.solve import solve_by_decomposition
 
-    return solve_by_decomposition(horizon, chosen_weight(horizon, options), options, monitor)
+    return solve_by_decomposition(horizon, chosen_weight(horizon.distinct_periods, options), options, monitor)
 
 
 def _combined(horizon: Horizon, options: Options) -> "CombinedModel":
@@ -79,7 +79,7 @@ def _without_ruinous_options(horizon: Horizon) -> Horizon:
 
 def _choice_of_combined_model(horizon: Horizon, options: Options) -> str | None:
     """The first option that means something only in the combined model."""
-    weight = chosen_weight(horizon, options)
+    weight = chosen_weight(horizon.distinct_periods, options)
     is_concave = all(crowding_of(period).is_concave_at(weight) for period in horizon.distinct_periods)
     choices = {
         f"--solver {options.solver}": options.solver in ("gurobi", "scip"),

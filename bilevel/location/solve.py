@@ -2,14 +2,14 @@
 
 import math
 
+from bilevel.core.gap import UNRESOLVED, verdict
 from bilevel.errors import InputError, Mistake
-from bilevel.gap import UNRESOLVED, verdict
-from bilevel.location.accounts import period_results
+from bilevel.location.checks.verify import plan_mistakes, verify_location
 from bilevel.location.data.doubts import doubts
 from bilevel.location.data.problem import LocationProblem
 from bilevel.location.horizon import Horizon, Outcome, build_horizon
 from bilevel.location.plans.rules import name_plan
-from bilevel.location.verify import plan_mistakes, verify_location
+from bilevel.location.results.accounts import period_results
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Result

@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field
 
+from bilevel.core.records import Record
 from bilevel.paper.printed import Figure
-from bilevel.records import Record
 
 # The decimals that the paper prints.
 DECIMALS = {"Profit": 1, "Net profit": 1, "Output": 0}

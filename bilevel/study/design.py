@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BeforeValidator, Field, StrictBool, StrictFloat, StrictInt, field_validator
 
+from bilevel.core.records import Record, show, suggest
 from bilevel.errors import InputError
 from bilevel.formats.files import read_text
 from bilevel.options import Bounds, Expansion, Method, Objective, Solver, Strengthening
-from bilevel.records import Record, show, suggest
 
 Value = TypeVar("Value")
 Many = Annotated[

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from bilevel.gap import allowance
+from bilevel.core.gap import allowance
 from bilevel.reports.text import number
 from bilevel.study.instances import Instance
 from bilevel.study.run import Run

@@ -6,9 +6,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from bilevel.core.records import Record
+from bilevel.extensions.plugins import Plugin
 from bilevel.options import NamedPlan, Options
-from bilevel.plugins import Plugin
-from bilevel.records import Record
 from bilevel.result import Statistics, Status
 
 

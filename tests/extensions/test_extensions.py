@@ -12,8 +12,8 @@ import bilevel
 from bilevel.exact.solve import solve_formulation
 from bilevel.export.formulate import formulate
 from bilevel.extensions import register_cut, register_encoding
+from bilevel.extensions.plugins import find_plugin
 from bilevel.monitor import Monitor
-from bilevel.plugins import find_plugin
 from bilevel.study import run_study
 from bilevel.study.root import root_bounds
 from reformulations.algebra import Affine, Rows, Variables, selection

@@ -3,7 +3,7 @@
 import pytest
 
 import bilevel
-from bilevel import cores
+from bilevel.core import cores
 
 V2 = "30 23 0:26 / /sys/fs/cgroup rw,nosuid shared:4 - cgroup2 cgroup2 rw"
 V1 = "33 32 0:30 /docker/ab /sys/fs/cgroup/cpu,cpuacct ro - cgroup cgroup rw,cpu,cpuacct"

@@ -51,7 +51,7 @@ def test_threads_come_from_the_option_then_the_file_then_the_quota(
     monkeypatch.setattr(
         gurobi, "_run", lambda model, *rest: seen.add(model.getParamInfo("Threads")[2]) or run(model, *rest)
     )
-    for module in ("bilevel.cores", "bilevel.backends.gurobi"):
+    for module in ("bilevel.core.cores", "bilevel.backends.gurobi"):
         monkeypatch.setattr(f"{module}.cpu_quota", lambda: quota)
     monkeypatch.chdir(tmp_path)
     if configured:

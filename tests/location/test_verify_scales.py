@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import bilevel
-from bilevel.location import verify
+from bilevel.location.checks import verify
 from bilevel.location.data import network
 
 VILLAGE = {"node": "village", "intercept": 100, "slope": 1}

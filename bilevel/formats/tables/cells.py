@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from bilevel.core.records import folded, nearest, show
 from bilevel.errors import InputError, Mistake
 from bilevel.formats.tables.schema import TABLES, Table
-from bilevel.records import folded, nearest, show
 
 LONGEST_TEXT = 32_767
 _REMARKS = ("note", "comment", "remark", "readme", "about", "source", "description")

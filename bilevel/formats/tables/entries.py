@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from bilevel.core.records import show, suggest
 from bilevel.formats.tables.layout import Layout
 from bilevel.formats.tables.schema import PERIOD, SETTING, UNLIMITED, Column
 from bilevel.formats.tables.values import Conventions, setting_named, value_of
-from bilevel.records import show, suggest
 
 # Takes the place of a number that is already reported, so that the checks of everything else can go on.
 _STAND_IN = 1.0

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
+from bilevel.core.records import folded, show
 from bilevel.errors import InputError, Mistake
 from bilevel.formats import csv_text
 from bilevel.formats.files import read_bytes, replacing, undecodable, unicode_encoding
@@ -15,7 +16,6 @@ from bilevel.formats.tables.layout import find_header
 from bilevel.formats.tables.reading import read_problem, stated
 from bilevel.formats.tables.schema import SETTINGS, TABLES, Table
 from bilevel.location.data.problem import LocationProblem
-from bilevel.records import folded, show
 
 _DELIMITERS = ",;\t|"
 _OTHER_TABLE_SUFFIXES = (".txt", ".tsv", ".xlsx", ".xls", ".ods")

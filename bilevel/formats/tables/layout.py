@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
+from bilevel.core.records import folded, nearest, show
 from bilevel.errors import Mistake
 from bilevel.formats.tables.cells import Cell, Grid, is_remark
 from bilevel.formats.tables.numerals import readings
 from bilevel.formats.tables.schema import PERIOD, SETTING, SETTINGS, Table
-from bilevel.records import folded, nearest, show
 
 _MOST_TITLE_ROWS = 100
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")

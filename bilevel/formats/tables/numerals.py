@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 
-from bilevel.records import show
+from bilevel.core.records import show
 
 MARKS = {"point": ".", "comma": ","}
 

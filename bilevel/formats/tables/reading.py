@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, Location, Mistake
 from bilevel.formats.graphml import read_graph
 from bilevel.formats.tables import schema
@@ -14,7 +15,6 @@ from bilevel.formats.tables.schema import Table
 from bilevel.formats.tables.values import Conventions, conventions_of
 from bilevel.location.data.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
 from bilevel.location.data.problem import LocationProblem
-from bilevel.records import show, suggest
 
 
 def stated(settings: Grid, name: str) -> Any:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, get_args, get_origin
 
+from bilevel.core.records import Record
 from bilevel.location.data.problem import Lane, Leader, Link, LocationProblem, Market, Node, Option, Plant, Route, Site
-from bilevel.records import Record
 
 Kind = Literal["name", "text", "number", "count", "flag", "choice"]
 

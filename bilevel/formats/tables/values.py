@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from bilevel.core.records import folded, show, suggest
 from bilevel.formats.tables.cells import Cell, Unreadable, Verbatim
 from bilevel.formats.tables.layout import Layout
 from bilevel.formats.tables.numerals import MARKS, marks_shown, number_in, readings
 from bilevel.formats.tables.schema import SETTING, SETTINGS, UNLIMITED, Column, Table
-from bilevel.records import folded, show, suggest
 
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "vrai", "verdadero", "vero", "waar"), True)
 _FLAGS |= dict.fromkeys(("false", "no", "n", "0", "falsch", "faux", "falso", "onwaar"), False)

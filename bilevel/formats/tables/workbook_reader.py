@@ -10,12 +10,12 @@ from typing import Any
 
 import openpyxl
 
+from bilevel.core.records import show
 from bilevel.errors import InputError
 from bilevel.formats.files import MOST_BYTES, read_bytes
 from bilevel.formats.tables.cells import Cell, Grid, Unreadable, Verbatim, match_tables
 from bilevel.formats.tables.reading import read_problem
 from bilevel.location.data.problem import LocationProblem
-from bilevel.records import show
 
 MOST_UNPACKED_BYTES = 2 * MOST_BYTES
 _MOST_MERGED_CELLS = 1_000_000

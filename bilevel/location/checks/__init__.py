@@ -1,1 +1,1 @@
-"""The parts of `location.verify`. They read the records' fields, and call nothing that a model is built from."""
+"""The parts of `verify`. They read the records' fields, and call nothing that a model is built from."""

@@ -3,12 +3,12 @@
 import math
 from collections import defaultdict
 
+from bilevel.core.records import show
 from bilevel.errors import VerificationError
 from bilevel.location.checks.reading import Freight, Routes, in_period, works_of
 from bilevel.location.checks.response import Outlet, check_response
 from bilevel.location.checks.tolerances import CAPACITY, require, require_equal
 from bilevel.location.data.schema import Follower, Leader, Option, Plant, ProblemFields, Site
-from bilevel.records import show
 from bilevel.result import PeriodResult
 
 Quantities = dict[str, float]  # by market

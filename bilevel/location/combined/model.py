@@ -13,8 +13,8 @@ from bilevel.location.combined.trust import doubt_about_bound, doubt_about_data
 from bilevel.location.horizon import Horizon, Outcome, Solution
 from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.market.limits import limits_from_data, limits_from_equilibria
+from bilevel.location.market.weight import chosen_weight
 from bilevel.location.plans.rows import PlanModel
-from bilevel.location.weight import chosen_weight
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.algebra import Vector
@@ -56,7 +56,7 @@ class CombinedModel:
 
     def _formulate(self) -> Formulation:
         horizon, program = self._horizon, self._layout.program
-        model, weight = kkt_model(program), chosen_weight(horizon, self._options)
+        model, weight = kkt_model(program), chosen_weight(horizon.distinct_periods, self._options)
         sides = [self._pair_limits(t) for t in range(len(horizon.periods))]
         left_max, right_max = padded(np.hstack(sides))
         model = replace(model, pairs=replace(model.pairs, left_max=left_max, right_max=right_max))

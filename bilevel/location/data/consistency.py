@@ -7,10 +7,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from bilevel.core.records import Record, child, show, suggest
 from bilevel.errors import Location, Mistake
 from bilevel.location.data import network
 from bilevel.location.data.schema import Follower, Leader, ProblemFields, Site
-from bilevel.records import Record, child, show, suggest
 
 MOST_PERIODS = 1_000
 MOST_OPTIONS = 100

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from bilevel.core.records import folded, show
 from bilevel.location.data.schema import ProblemFields, Route
-from bilevel.records import folded, show
 
 _MOST_NAMED = 10
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from bilevel.core.records import child, show
 from bilevel.errors import InputError, Mistake
-from bilevel.records import child, show
 
 _LENGTH_ATTRIBUTES = ("length", "distance", "weight")
 _NAME_ATTRIBUTES = ("name", "label")

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from bilevel.core.records import show
 from bilevel.errors import InputError
 from bilevel.location.data.numbers import LARGEST
 from bilevel.location.data.schema import Follower, Leader, Link, ProblemFields
-from bilevel.records import show
 
 Distances = dict[str, dict[str, float]]
 Point = tuple[float, float]

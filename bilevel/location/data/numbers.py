@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, cast
 
 from pydantic import BeforeValidator, PlainValidator
 
+from bilevel.core.records import show
 from bilevel.errors import InputError, Mistake
-from bilevel.records import show
 
 _Kind = Literal["any", "positive", "non-negative", "limit"]
 

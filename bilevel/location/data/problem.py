@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import ModelWrapValidatorHandler, ValidationError, model_validator
 
+from bilevel.core.records import explain
 from bilevel.errors import InputError
 from bilevel.location.data import consistency, network
 from bilevel.location.data.doubts import doubts
@@ -26,7 +27,6 @@ from bilevel.location.data.schema import (
     Site,
     Text,
 )
-from bilevel.records import explain
 
 __all__ = [
     "Follower",

@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StrictBool, StringConstraints
 
+from bilevel.core.records import Record
 from bilevel.location.data.numbers import Count, Length, Limit, NonNegative, Number, Positive, Rate, Scalar
-from bilevel.records import Record
 
 Name = Annotated[str, StringConstraints(min_length=1)]
 Text = Annotated[str, StringConstraints(min_length=0)]  # With any constraint, pydantic refuses broken Unicode.

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from bilevel.gap import allowance
+from bilevel.core.gap import allowance
 from bilevel.location.decomposition.agenda import Agenda
 from bilevel.location.decomposition.boxes import Boxes, size_of
 from bilevel.location.decomposition.coupling import Prices

@@ -9,7 +9,7 @@ from bilevel.location.decomposition.search import PlanSearch
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
 from bilevel.location.horizon import Horizon, Outcome
-from bilevel.location.settlement import settle
+from bilevel.location.results.settlement import settle
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Statistics

@@ -11,7 +11,7 @@ from bilevel.location.enumeration.iteration import Iteration
 from bilevel.location.horizon import Horizon, Outcome
 from bilevel.location.market.period import Period
 from bilevel.location.plans.patterns import Subproblem
-from bilevel.location.survey import Appraisal, refuse_model_choices, survey
+from bilevel.location.plans.survey import Appraisal, refuse_model_choices, survey
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 

@@ -5,10 +5,10 @@ starts with, pays their fixed costs and builds nothing, whatever the capacity li
 same under every behaviour, and takes one convex QP a period.
 """
 
-from bilevel.location.accounts import period_results
 from bilevel.location.data.problem import LocationProblem
 from bilevel.location.horizon import Horizon, Solution, build_horizon
 from bilevel.location.market.nash import Nash
+from bilevel.location.results.accounts import period_results
 from bilevel.result import PeriodResult
 
 

@@ -7,7 +7,7 @@ from bilevel.location.market.nash import Nash
 from bilevel.location.market.period import Period
 from bilevel.location.naive.price_taker import take_prices
 from bilevel.location.plans.patterns import Subproblem
-from bilevel.location.survey import Appraisal, refuse_model_choices, survey
+from bilevel.location.plans.survey import Appraisal, refuse_model_choices, survey
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 

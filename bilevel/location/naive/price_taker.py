@@ -17,7 +17,7 @@ from bilevel.location.market.period import Period, totals
 from bilevel.location.naive.before_entry import incumbents_equilibrium
 from bilevel.location.plans.rows import PlanModel
 from bilevel.location.plans.rules import Plan
-from bilevel.location.settlement import settle
+from bilevel.location.results.settlement import settle
 from bilevel.monitor import Monitor
 from reformulations.algebra import Pairs, Quadratic, Rows, Vector, diagonal
 from reformulations.model import Model

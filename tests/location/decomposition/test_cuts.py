@@ -19,7 +19,7 @@ from bilevel.location.decomposition.period.revenue import MarginalRevenue
 from bilevel.location.decomposition.period.subproblem import Opening, Point, Subproblem
 from bilevel.location.decomposition.period.tasks import PeriodSolver, Task
 from bilevel.location.horizon import build_horizon
-from bilevel.location.weight import chosen_weight
+from bilevel.location.market.weight import chosen_weight
 from bilevel.options import Options
 from tests.location.brute_force import period_optimum
 from tests.location.markets import odd_market
@@ -67,7 +67,7 @@ def test_cuts_from_a_fractional_layout_hold_for_every_whole_one(seed, is_mild):
     horizon, by_state, profits = tiny(seed)
     shares = np.random.default_rng(seed).dirichlet(np.ones(by_state.shape[1]), 2)
     opening = Opening((shares * (by_state > 0)).sum(axis=1), (shares * by_state).sum(axis=1))
-    solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon, Options()))
+    solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon.distinct_periods, Options()))
     cuts = solver(Task(0, opening, shares=shares, is_deep=True, is_mild=is_mild)).cuts
     assert min(value(cut, layout) - profit for cut in cuts for layout, profit in profits.items()) >= -1e-9
 
@@ -75,7 +75,7 @@ def test_cuts_from_a_fractional_layout_hold_for_every_whole_one(seed, is_mild):
 @pytest.mark.parametrize("seed", range(14))
 def test_any_point_and_any_duals_give_a_valid_cut(seed):
     (horizon, by_state, profits), rng = tiny(seed), np.random.default_rng(seed)
-    problem, weight = Subproblem(horizon.periods[0]), chosen_weight(horizon, Options())
+    problem, weight = Subproblem(horizon.periods[0]), chosen_weight(horizon.distinct_periods, Options())
     solved = Relaxation(problem, weight).solve(Opening(np.ones(2), by_state[:, 1]), ROOT, None)
     for noise in np.repeat([1e-3, 0.1, 3.0], 10):
         point = Point(*(part + noise * rng.normal(size=len(part)) for part in astuple(solved.point)))

@@ -9,7 +9,7 @@ import numpy as np
 from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon, Solution
 from bilevel.location.plans.patterns import Patterns, Subproblem, TooManyPatternsError
-from bilevel.location.settlement import settle
+from bilevel.location.results.settlement import settle
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Statistics

@@ -7,9 +7,9 @@ import traceback
 import types
 from pathlib import Path
 
+from bilevel.core.records import Record
 from bilevel.errors import InputError
 from bilevel.formats.files import read_bytes, read_text
-from bilevel.records import Record
 
 
 class Plugin(Record):

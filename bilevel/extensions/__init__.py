@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar, get_args
 
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError
-from bilevel.plugins import described
-from bilevel.records import show, suggest
+from bilevel.extensions.plugins import described
 
 if TYPE_CHECKING:
     from reformulations.algebra import Mask, Pairs, Rows

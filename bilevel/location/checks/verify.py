@@ -5,13 +5,13 @@ It shares no model, solver, route, distance or discount with the code that found
 
 from collections.abc import Iterator
 
+from bilevel.core.records import show, suggest
 from bilevel.errors import VerificationError
 from bilevel.location.checks.period import Period
 from bilevel.location.checks.reading import discounts, in_period, routes_by_firm
 from bilevel.location.checks.tolerances import require, require_equal
 from bilevel.location.data.problem import LocationProblem, Option, Site
 from bilevel.options import NamedPlan
-from bilevel.records import show, suggest
 from bilevel.result import Result
 
 

@@ -1,0 +1,1 @@
+"""From a method's plan and shipments to a result's figures."""
