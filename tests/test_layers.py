@@ -29,6 +29,7 @@ def test_reformulations_import_neither_bilevel_nor_a_solver():
 @pytest.mark.parametrize(
     ("folder", "above"),
     [
+        ("core", ["backends", "exact", "location", "general", "formats", "api", "reports", "study", "cli"]),
         ("backends", ["exact", "location", "general", "formats", "reports", "study", "cli"]),
         ("exact", ["location", "general", "formats", "reports", "study", "cli"]),
         ("general", ["location", "formats", "reports", "study", "cli"]),

@@ -152,7 +152,7 @@ def test_a_fault_in_the_models_discounts_is_caught(monkeypatch):
 
 def test_of_the_location_code_only_the_records_are_imported():
     main = Path(verify.__file__)
-    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in [main, *main.with_name("checks").glob("*.py")]]
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in main.parent.glob("*.py")]
     modules = {node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     shared = {name for name in modules if name.startswith(("bilevel.location", "reform")) and ".checks" not in name}
     assert shared == {"bilevel.location.data.problem", "bilevel.location.data.schema"}
