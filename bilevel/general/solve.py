@@ -33,6 +33,11 @@ def solve_general(problem: GeneralProblem, options: Options, monitor: Monitor) -
         values=dict(zip(program.variables.names, values.tolist(), strict=True)),
     )
     verify_general(problem, result)
+    if result.status == "feasible" and options.big_m is None and not monitor.should_stop:
+        monitor.note(
+            "The solver could not prove the gap within its tolerances. Bounds on the variables, and units in which "
+            "the data are of like size, often let it."
+        )
     return result
 
 

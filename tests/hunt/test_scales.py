@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import bilevel
 from tests.hunt.judge import PROVEN, Finding, judge, solved
 from tests.hunt.oracle import optimum
 
@@ -37,3 +38,10 @@ def test_the_corridor_is_proven(setting):
     result, answer = solved(read("corridor"), setting), ANSWERS["corridor"]
     assert result.status == "optimal"
     assert result.objective == pytest.approx(answer["objective"], rel=answer["within"])
+
+
+@pytest.mark.parametrize("name", ["near-tie", "forbidding-cost", "mixed-sizes-2", "tiny-curvature", "corridor"])
+def test_the_naive_entrants_and_the_heuristic_finish_too_and_never_beat_the_bound(name):
+    comparison = bilevel.compare(bilevel.load(Path(__file__).parent / "cases" / f"{name}.json"), threads=1)
+    assert comparison.reasons == {}
+    assert all(shortfall.amount >= -1e-6 * comparison.exact.objective for shortfall in comparison.shortfalls.values())

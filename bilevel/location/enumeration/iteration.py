@@ -44,7 +44,7 @@ class Iteration:
     """Serves every choice of capacities in one period. Each run starts with the leader shipping nothing."""
 
     def __init__(self, period: Period, monitor: Monitor) -> None:
-        self._period, self._leader = period, Firm.of(period, period.leader)
+        self._period, self._leader = period, Firm(period, period.leader)
         self.diagonalisation, self._sensitivity = Diagonalisation(period, monitor), Sensitivity(period)
         self._linearised = lru_cache(maxsize=16)(self._linearise)
         self._start = self._point(np.zeros(period.leader.routes), np.zeros(period.rivals.routes))

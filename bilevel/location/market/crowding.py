@@ -29,6 +29,11 @@ class Crowding:
         """D from d."""
         return selection(self.share_group, len(self.slope)).T.tocsr()
 
+    @cached_property
+    def spread(self) -> Matrix:
+        """For each route, the sum over its shares."""
+        return self.shares.T.tocsr()
+
     @property
     def firms(self) -> Indices:
         """The number of followers in each group."""
@@ -71,11 +76,11 @@ def crowding_of(period: Period) -> Crowding:
 
 def _crowding(period: Period) -> Crowding:
     firms = period.rivals.plant_firm.max(initial=0) + 1
-    uses = _uses(period, period.rivals).tocoo()
+    uses = incidence(period, period.rivals).tocoo()
     keys, share = np.unique(uses.row * firms + period.rivals.route_firm[uses.col], return_inverse=True)
     shares = selection(share, len(keys)).T @ selection(uses.col, period.rivals.routes)
     slope = np.concatenate([period.slope, period.congestion])
-    return Crowding(slope, _uses(period, period.leader), shares.tocsr(), keys // firms)
+    return Crowding(slope, incidence(period, period.leader), shares.tocsr(), keys // firms)
 
 
 def production(supply: Supply) -> Matrix:
@@ -83,5 +88,6 @@ def production(supply: Supply) -> Matrix:
     return selection(supply.route_plant, supply.plants).T.tocsr()
 
 
-def _uses(period: Period, supply: Supply) -> Matrix:
+def incidence(period: Period, supply: Supply) -> Matrix:
+    """Sales by market, then traffic by lane, from shipments."""
     return stack([selection(supply.route_market, period.markets).T, selection(supply.route_lane, period.lanes).T])

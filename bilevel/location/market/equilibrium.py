@@ -5,8 +5,10 @@ and lane, β(XD + D²/2 + Σ d_i²/2). Outputs and shares are variables of their
 and each Newton step as sparse as the network. Each market and plant is measured in units of its own.
 """
 
+import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -38,11 +40,7 @@ class Equilibrium:
         )
         curvature = np.r_[rivals.route_quadratic, rivals.plant_quadratic, crowding.slope[group], crowding.slope]
         linear = ((rivals.unit_cost - period.intercept[rivals.route_market]) * game.can_ship) @ shipped
-        lower, upper = np.full(len(linear), -np.inf), np.full(len(linear), np.inf)
-        lower[shipped.indices], upper[shipped.indices] = 0.0, np.where(game.can_ship, np.inf, 0.0)
-        # A capacity that cannot bind would only spoil the interior point's scaling.
-        most = rivals.output(period.monopoly(rivals, rivals.capacity)[0])
-        upper[made.indices] = np.where((rivals.capacity > most) | (most == 0), np.inf, rivals.capacity)
+        lower = np.where(np.arange(len(linear)) < rivals.routes, 0.0, -np.inf)
         balanced = np.zeros(matrix.shape[0])
 
         route_units = 1 / np.sqrt(game.curvature)
@@ -51,9 +49,31 @@ class Equilibrium:
         units = np.r_[route_units, plant_units, share_units, maxima(group, share_units, groups)]
         units[units == 0] = 1 / np.sqrt(curvature.max())
         self._scaling = Scaling(units, units[rivals.routes :])
-        qp = QP(Quadratic(0.0, linear, diagonal(curvature)), matrix, Box(lower, upper, balanced, balanced))
+        qp = QP(
+            Quadratic(0.0, linear, diagonal(curvature)),
+            matrix,
+            Box(lower, self._upper(len(linear)), balanced, balanced),
+        )
         self._qp = self._scaling.apply(qp)
         self._newton = ActiveSet(self._qp)
+
+    def with_capacities(self, capacities: Vector) -> Self:
+        """For the same firms with no more capacity than before. It shares the factorisation."""
+        period, smaller = self.game.period, copy.copy(self)
+        smaller.__dict__.pop("before_entry", None)
+        smaller.game = Game(replace(period, rivals=replace(period.rivals, capacity=capacities)), self.game.crowding)
+        if smaller.game.can_ship.any():
+            upper = smaller._upper(len(self._scaling.columns)) / self._scaling.columns
+            smaller._qp = replace(self._qp, box=replace(self._qp.box, upper=upper))
+        return smaller
+
+    def _upper(self, width: int) -> Vector:
+        """On shipments and outputs. A capacity that cannot bind would only spoil the interior point's scaling."""
+        rivals = self.game.rivals
+        most = rivals.output(self.game.period.monopoly(rivals, rivals.capacity)[0])
+        outputs = np.where((rivals.capacity > most) | (most == 0), np.inf, rivals.capacity)
+        limits = np.concatenate([np.where(self.game.can_ship, np.inf, 0.0), outputs])
+        return np.pad(limits, (0, width - len(limits)), constant_values=np.inf)
 
     @cached_property
     def before_entry(self) -> Reaction:

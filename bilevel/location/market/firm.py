@@ -7,7 +7,6 @@ and the curvature.
 """
 
 from dataclasses import replace
-from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +14,9 @@ from scipy import sparse
 from bilevel.backends.active_set import ActiveSet
 from bilevel.backends.qp import QP, Box, Iterate
 from bilevel.errors import SolveError
-from bilevel.location.market.crowding import production
+from bilevel.location.market.crowding import incidence, production
 from bilevel.location.market.period import Period, Supply
-from reformulations.algebra import Matrix, Quadratic, Vector, blocks, diagonal, selection, stack
+from reformulations.algebra import Matrix, Quadratic, Vector, blocks, diagonal, stack
 
 _VAST = 1e6  # In the horizon's units, where a typical market takes 10.
 
@@ -40,16 +39,12 @@ def margins(period: Period, others: Vector) -> Vector:
 class Firm:
     """The parts of a firm's QP that never change. Its variables are shipments, outputs and X = uses·shipments."""
 
-    def __init__(self, supply: Supply, uses: Matrix) -> None:
+    def __init__(self, period: Period, supply: Supply) -> None:
         self.supply = supply
+        uses = incidence(period, supply)
         shipped, made, placed = blocks(supply.routes, supply.plants, uses.shape[0])
         self.matrix = stack([production(supply) @ shipped - made, uses @ shipped - placed])
         self.costs = diagonal(np.concatenate([supply.route_quadratic, supply.plant_quadratic]))
-
-    @classmethod
-    def of(cls, period: Period, supply: Supply) -> Self:
-        markets, lanes = selection(supply.route_market, period.markets), selection(supply.route_lane, period.lanes)
-        return cls(supply, stack([markets.T, lanes.T]))
 
 
 class Decision:
@@ -80,7 +75,9 @@ class Decision:
 
     def _with(self, margins: Vector, capacities: Vector) -> QP:
         supply, closed = self._supply, capacities == 0
-        linear = np.concatenate([supply.unit_cost, np.zeros(supply.plants), -margins])
+        # A cost that stands for "forbidden" forbids as well at a size that the solver can bear.
+        costs = np.minimum(supply.unit_cost, 1e3 * (1 + abs(margins).max()))
+        linear = np.concatenate([costs, np.zeros(supply.plants), -margins])
         limits = [np.where(closed[supply.route_plant], 0.0, np.inf), np.where(closed, np.inf, capacities)]
         box = replace(self._qp.box, upper=np.concatenate([*limits, np.full(len(margins), np.inf)]))
         return QP(replace(self._qp.objective, linear=linear), self._matrix, box)

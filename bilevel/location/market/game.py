@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bilevel.location.market.crowding import crowding_of, production
+from bilevel.location.market.crowding import Crowding, crowding_of, production
 from bilevel.location.market.period import Period, maxima
 from reformulations.algebra import Mask, Matrix, Vector, diagonal
 
@@ -36,10 +36,10 @@ class Reaction:
 
 
 class Game:
-    def __init__(self, period: Period) -> None:
-        self.period, self.rivals, self.crowding = period, period.rivals, crowding_of(period)
+    def __init__(self, period: Period, crowding: Crowding | None = None) -> None:
+        self.period, self.rivals, self.crowding = period, period.rivals, crowding or crowding_of(period)
         self.can_ship: Mask = period.monopoly(self.rivals, self.rivals.capacity)[0] > 0
-        self._spread = self.crowding.shares.T.tocsr()
+        self._spread = self.crowding.spread
 
     @cached_property
     def curvature(self) -> Vector:

@@ -1,17 +1,14 @@
-"""One period's Cournot-Nash equilibrium among all firms, the leader playing like any other.
-
-The game has a potential, so the firms ship what one owner of all plants would if its takings in each market and
-on each lane were αD - β(D² + Σ d_i²)/2.
-"""
+"""One period's Cournot-Nash equilibrium among all firms, the leader playing like any other."""
 
 from dataclasses import fields, replace
 
 import numpy as np
 
-from bilevel.location.market.crowding import crowding_of
-from bilevel.location.market.firm import Decision, Firm
+from bilevel.errors import SolveError
+from bilevel.location.market.equilibrium import Equilibrium
+from bilevel.location.market.game import Reaction
 from bilevel.location.market.period import Period, Supply
-from reformulations.algebra import Vector, diagonal, stack
+from reformulations.algebra import Vector
 
 
 class Nash:
@@ -23,13 +20,14 @@ class Nash:
             route_plant=period.leader.route_plant + rivals.plants,
         )
         everyone = Supply(*(np.concatenate([getattr(rivals, f.name), getattr(leader, f.name)]) for f in fields(Supply)))
-        crowding = crowding_of(replace(period, rivals=everyone))
-        owner = Firm(everyone, stack([crowding.pooling @ crowding.shares, crowding.shares]))
-        slopes = np.concatenate([crowding.slope, crowding.slope[crowding.share_group]])
-        self._margins = np.pad(period.intercept, (0, len(slopes) - period.markets))
-        self._decision = Decision(owner, diagonal(slopes / 2))
+        self._equilibrium = Equilibrium(replace(period, rivals=everyone))
+        self._no_leader = np.zeros(leader.routes)
+        self._last: Reaction | None = None
 
     def shipments(self, capacities: Vector) -> tuple[Vector, Vector]:
         """The leader's and the followers', when the leader's sites have these capacities."""
-        shipments = self._decision.best(self._margins, np.concatenate([self._rivals.capacity, capacities]))
-        return shipments[self._rivals.routes :], shipments[: self._rivals.routes]
+        equilibrium = self._equilibrium.with_capacities(np.concatenate([self._rivals.capacity, capacities]))
+        self._last = equilibrium.at(self._no_leader, near=self._last)
+        if not self._last.is_equilibrium:
+            raise SolveError("floating point cannot resolve the firms' equilibrium; bring the data's sizes closer")
+        return self._last.shipments[self._rivals.routes :], self._last.shipments[: self._rivals.routes]

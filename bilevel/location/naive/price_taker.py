@@ -49,9 +49,7 @@ def _forecast(period: Period, own: Vector, rivals: Vector, capacity: Vector) -> 
     """
     leader = period.leader
     prices, tolls = period.prices(own, rivals), period.congestion * period.traffic(period.rivals, rivals)
-    decision = Decision(
-        Firm.of(period, leader), diagonal(np.concatenate([np.zeros(period.markets), period.congestion]))
-    )
+    decision = Decision(Firm(period, leader), diagonal(np.concatenate([np.zeros(period.markets), period.congestion])))
     # A lane has one origin, so the leader uses it on one route at most. Index -1 picks the appended zero.
     margin = prices[leader.route_market] - leader.unit_cost - np.append(tolls, 0.0)[leader.route_lane]
     curvature = leader.route_quadratic / 2 + np.append(period.congestion, 0.0)[leader.route_lane]

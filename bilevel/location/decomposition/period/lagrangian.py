@@ -30,7 +30,7 @@ class Lagrangian:
         self._weight = weight
         self._subproblem, period, crowding = subproblem, subproblem.period, subproblem.crowding
         rivals, group = period.rivals, crowding.share_group
-        self._spread, self._own_spread = crowding.shares.T.tocsr(), crowding.own[period.markets :].T.tocsr()
+        self._spread, self._own_spread = crowding.spread, crowding.own[period.markets :].T.tocsr()
         self._own_rounding = 8 * EPSILON * abs(period.intercept)[period.leader.route_market]
         self._on_lane = group >= period.markets
         self._firms = int(crowding.firms[: period.markets].max(initial=0))
