@@ -36,13 +36,8 @@ class _OutOfTimeError(Exception):
 
 class PlanSearch:
     def __init__(self, horizon: Horizon, stages: Stages, valuation: Valuation, gap: float, monitor: Monitor) -> None:
-        self._horizon, self._stages, self._valuation, self._gap, self._monitor = (
-            horizon,
-            stages,
-            valuation,
-            gap,
-            monitor,
-        )
+        self._horizon, self._stages, self._valuation = horizon, stages, valuation
+        self._gap, self._monitor = gap, monitor
         self._prices = Prices.of(stages, stages.prepaid)
         self._frontiers: list[Frontier] = []
         self._seeds: Indices | None = None

@@ -26,7 +26,7 @@ _MOST_UNSETTLED = 0.6  # Screening stops while more than this share of the scree
 
 class Valuation:
     def __init__(self, horizon: Horizon, stages: Stages, weight: float, cores: int, monitor: Monitor) -> None:
-        self._horizon, self._stages, self._monitor = horizon, stages, monitor
+        self._stages, self._monitor = stages, monitor
         # Capacities beyond what a site's routes can carry are all alike.
         most = {period: period.leader.output(limits_from_data(period).own) for period in horizon.distinct_periods}
         self._capacity = np.minimum(stages.capacity, np.array([most[period] for period in horizon.periods])[..., None])
