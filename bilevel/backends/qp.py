@@ -77,7 +77,7 @@ class InteriorPoint:
         self._solver.setup(
             P=_for_piqp(qp.objective.hessian),
             A=_for_piqp(qp.matrix if self._equal.all() else qp.matrix[self._equal]),
-            G=_for_piqp(qp.matrix[self._other] if self._other.any() else sparse.csc_matrix((0, len(box.lower)))),
+            G=_for_piqp(qp.matrix[self._other]) if self._other.any() else None,
             **self._vectors(qp),
         )
 
@@ -94,16 +94,13 @@ class InteriorPoint:
 
     def _vectors(self, qp: QP) -> dict[str, Vector]:
         box = qp.box
-        return {
-            "c": qp.objective.linear,
-            "b": box.row_lower[self._equal],
-            "h_l": box.row_lower[self._other],
-            "h_u": box.row_upper[self._other],
-            "x_l": box.lower,
-            "x_u": box.upper,
-        }
+        vectors = {"c": qp.objective.linear, "b": box.row_lower[self._equal], "x_l": box.lower, "x_u": box.upper}
+        if self._other.any():
+            vectors |= {"h_l": box.row_lower[self._other], "h_u": box.row_upper[self._other]}
+        return vectors
 
 
 def _for_piqp(matrix: Matrix) -> sparse.csc_matrix:
     # With unsorted indices PIQP reads another matrix, and says nothing.
-    return sparse.csc_matrix(matrix).sorted_indices()
+    by_column = sparse.csc_matrix(matrix)
+    return by_column if by_column.has_sorted_indices else by_column.sorted_indices()

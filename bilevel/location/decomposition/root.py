@@ -16,7 +16,7 @@ from bilevel.location.decomposition.valuation import Valuation
 
 _MOST_ROUNDS = 10
 _RACE = 3  # the round that tries both weights
-_LEAST_FALL = 1e-3
+_LEAST_FALL = 3e-3
 _DEEP_ROUNDS = 3
 
 

@@ -26,6 +26,7 @@ from reformulations.algebra import Indices
 
 MOST_LISTED_AT_ONCE = 60_000  # layouts of one period
 _FEW_LAYOUTS = 9
+_LEAST_SCREENED = 10_000  # layouts. With fewer, the root's cuts already tell them apart.
 _LOCAL_SHARE = 0.2  # of all QPs
 _LOCAL_HEAD_START = 12  # QPs for each period
 
@@ -55,6 +56,7 @@ class PlanSearch:
         if not stages.permitted.any(axis=2).all():
             return -math.inf
         largest = max(map(size_of, stages.permitted))
+        valuation.may_screen = largest >= _LEAST_SCREENED
         with suppress(_OutOfTimeError):
             if largest > _FEW_LAYOUTS:
                 self._cut_root(is_large=largest > MOST_LISTED_AT_ONCE)

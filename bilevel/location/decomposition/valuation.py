@@ -43,7 +43,7 @@ class Valuation:
         self.seen: list[dict[bytes, PairTree]] = [{} for _ in self.twins]  # by period and layout
         self._screened: set[PairTree] = set()
         self._unsettled = 0  # screened layouts that had to be relaxed all the same
-        self.is_mild = True
+        self.is_mild = self.may_screen = True
         self._has_new_sale = False
         self.incumbent: Solution | None = None
         self.value = -math.inf
@@ -67,7 +67,7 @@ class Valuation:
             return []
         if tree in self._screened:
             self._unsettled += 1
-        elif self.is_mild and self._unsettled <= _MOST_UNSETTLED * len(self._screened) + 5:
+        elif self.is_mild and self.may_screen and self._unsettled <= _MOST_UNSETTLED * len(self._screened) + 5:
             self._screened.add(tree)
             return [self.cut(t, np.eye(self._stages.states)[layout], is_mild=True)]
         return tree.root_jobs(self.start(t))

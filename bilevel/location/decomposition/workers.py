@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 
 from bilevel.location.decomposition.period.tasks import PeriodSolver, Report, Task
 
-_WORTH_STARTING = 0.1  # seconds of QP work so far
+_WORTH_STARTING = 0.25  # seconds of QP work so far
 _MOST_WORKERS = 7
 # A worker has its next task at hand, since the thread that feeds it waits for the lock while the main process solves.
 _IN_FLIGHT = 2
