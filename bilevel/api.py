@@ -1,12 +1,12 @@
 """Solving, verifying and saving, for every kind of problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from bilevel.core.gap import stated_gap
-from bilevel.errors import InputError, VerificationError
+from bilevel.errors import InputError, UnsupportedError, VerificationError
 from bilevel.formats.problems import Problem, save_problem
 from bilevel.formats.pyomo.marks import is_block
 from bilevel.formats.results import save_result
@@ -23,10 +23,15 @@ PyomoModel: TypeAlias = Any
 
 
 def solve(
-    problem: Problem | PyomoModel, *, progress: Callable[[Progress], None] | None = None, **options: Any
+    problem: Problem | PyomoModel,
+    *,
+    progress: Callable[[Progress], None] | None = None,
+    start: Result | Mapping[str, float] | None = None,
+    **options: Any,
 ) -> Result:
-    """Solve a problem and verify the answer. The keywords are the fields of `Options`.
+    """Solve a problem and verify the answer. The other keywords are the fields of `Options`.
 
+    `start` gives a general problem values to begin with, by name. For a Pyomo model they default to its own.
     A time limit or Ctrl-C returns the best verified point with its bound; Ctrl-C also sets `interrupted`.
     An exception from `progress` or a signal handler stops the solve and propagates.
     A Pyomo model gets the point loaded into its variables, and is left as it was if there is no point.
@@ -37,9 +42,10 @@ def solve(
     monitor = Monitor(chosen.time_limit, progress)
     reading = _read(problem) if is_block(problem) else None
     with monitor.catching_interrupts(), session():
-        result = _solve(reading.problem if reading else problem, chosen, monitor)
-    if reading and result.values is not None:
-        reading.load(result.values)
+        start = reading.values() if reading and start is None else start
+        result = _solve(reading.problem if reading else problem, chosen, monitor, start)
+    if reading:
+        reading.load(result)
     return result.replace(
         gap_limit=chosen.gap, seconds=monitor.seconds, interrupted=monitor.interrupted, notes=monitor.notes
     )
@@ -58,15 +64,17 @@ def _read(model: PyomoModel) -> "Reading":
     return Reading(model)
 
 
-def _solve(problem: Problem, options: Options, monitor: Monitor) -> Result:
+def _solve(problem: Problem, options: Options, monitor: Monitor, start: Result | Mapping[str, float] | None) -> Result:
     if isinstance(problem, LocationProblem):
         from bilevel.location.solve import solve_location
 
+        if start is not None:
+            raise UnsupportedError("--start is for general problems only; to value a plan, use --fix")
         return solve_location(problem, options, monitor)
     if isinstance(problem, GeneralProblem):
         from bilevel.general.solve import solve_general
 
-        return solve_general(problem, options, monitor)
+        return solve_general(problem, options, monitor, start)
     raise InputError(f"cannot solve a {type(problem).__name__}; read a file with bilevel.load first")
 
 

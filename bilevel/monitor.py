@@ -31,6 +31,13 @@ class Monitor:
         self._started = time.perf_counter()
         self._time_limit = math.inf if time_limit is None else time_limit
         self._listener = listener
+        self._parent: Monitor | None = None
+
+    def aside(self, seconds: float = math.inf) -> "Monitor":
+        """For a part of the solve that has `seconds` at most, and that can be interrupted by itself."""
+        part = Monitor(min(self._time_limit, self.seconds + seconds), self._listener)
+        part._started, part._parent, part.notes = self._started, self, self.notes
+        return part
 
     @property
     def seconds(self) -> float:
@@ -39,7 +46,7 @@ class Monitor:
     @property
     def is_cancelled(self) -> bool:
         """By Ctrl-C, or by an exception from the user's code."""
-        return self.interrupted or has_failed()
+        return self.interrupted or (self._parent.is_cancelled if self._parent else has_failed())
 
     @property
     def seconds_left(self) -> float:

@@ -13,7 +13,7 @@ Objective = Literal["strongest", "convex", "bilinear"]
 Expansion = Literal["transitions", "paper"]
 Behaviour = Literal["stackelberg", "cournot", "price-taker"]
 Bounds = Literal["tightened", "proven"]
-Strengthening = Literal["lazy-pairs", "route-links", "perspective", "revenue-perspective", "start"]
+Strengthening = Literal["lazy-pairs", "route-links", "perspective", "revenue-perspective", "start", "strong-duality"]
 
 NamedPlan = dict[str, list[str | None]]
 

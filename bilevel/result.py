@@ -31,6 +31,13 @@ class PeriodResult(Record):
     firms: dict[str, FirmResult]
 
 
+class Multipliers(Record):
+    """The derivatives of one follower's optimal value in the bounds of its constraints, and of its variables."""
+
+    constraints: dict[str, float]
+    bounds: dict[str, float]
+
+
 class Result(Record):
     """`optimal` means a verified point and a proven bound within the gap; `feasible`, a verified point only."""
 
@@ -50,6 +57,8 @@ class Result(Record):
     plan: NamedPlan | None = None
     periods: list[PeriodResult] | None = None
     values: dict[str, float] | None = None
+    multipliers: dict[str, Multipliers] | None = Field(None, description="by follower")
+    conflict: list[str] | None = Field(None, description="constraints that cannot all hold; empty if all of them can")
     statistics: Statistics = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
@@ -57,4 +66,5 @@ class Result(Record):
         document = self.model_dump(mode="json")
         is_location = self.behaviour is not None or self.plan is not None
         unused = ["values"] if is_location else ["behaviour", "predicted_objective", "plan", "periods"]
+        unused += [key for key in ("multipliers", "conflict") if document[key] is None]
         return {key: value for key, value in document.items() if key not in unused}

@@ -6,22 +6,19 @@ what bounds a multiplier that the rows alone leave free to grow.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from reformulations.algebra import Affine, Mask, Vector
+from reformulations.algebra import Indices, Mask, Vector
+from reformulations.intervals import Intervals
 from reformulations.model import Model
 
 # The most that side k can be while the sides in a mask are zero and all lie below their bounds;
 # minus infinity if that is impossible. Sides count the left ones first.
 SideMaximiser = Callable[[int, Mask, Vector], float]
 
-_PROPAGATION_ROUNDS = 8
-# With more pairs than these, a side that has a bound already gets no LP, and then no propagation of its own either.
-_MOST_FOR_LPS = 200
-_MOST_PROBED = 400
-_ROUNDING = 1e-14
+_PATIENCE = 12  # probes in a row that yield nothing
+_WORTHWHILE = 0.5  # A bound that falls below this share of itself is a yield.
 
 
 def padded(bound: Vector) -> Vector:
@@ -29,92 +26,66 @@ def padded(bound: Vector) -> Vector:
     return np.where(bound > 0, bound * (1 + 1e-6) + 1e-4, 0.0)
 
 
-class Intervals:
-    """Interval propagation over a model's rows and the sides of its pairs."""
+def propagated(model: Model, opposed: Indices) -> tuple[Model, Vector, Vector]:
+    """The model with the bounds on its pairs that intervals give, and its variables' ranges.
 
-    def __init__(self, model: Model) -> None:
-        self.sides = Affine.join([model.pairs.left, model.pairs.right])
-        self.count = len(model.pairs)
-        self._model = model
-        rows = Affine.join([self.sides, Affine.of(model.rows.matrix)])
-        self._entries = rows.matrix.tocoo()
-        self._entries.eliminate_zeros()
-        self._positive, self._negative = self.sides.matrix.maximum(0), self.sides.matrix.minimum(0)
-        self._lower = np.r_[-self.sides.offset, model.rows.lower]
-
-    def partner(self, side: Any) -> Any:
-        return (side + self.count) % (2 * self.count)
-
-    def side_limits(self, limits: Vector, positive: int | None = None) -> tuple[Vector, bool]:
-        """Tighter limits on the sides, with zeros where the partner must be positive, and whether they can hold.
-
-        The side `positive` is assumed to be at least 1.
-        """
-        lower, upper = self._model.variables.lower.copy(), self._model.variables.upper.copy()
-        row_lower, offset = self._lower.copy(), self.sides.offset
-        if positive is not None:
-            row_lower[positive] += 1.0
-        doubt = 1e-7 * (1 + abs(offset))
-        for _ in range(_PROPAGATION_ROUNDS):
-            before = np.concatenate([lower, upper, limits])
-            self._tighten(lower, upper, row_lower, np.concatenate([limits - offset, self._model.rows.upper]))
-            if (lower > upper + 1e-7 * (1 + np.minimum(abs(lower), abs(upper)))).any():
-                return limits, False
-            # Bounds that cross by a rounding error would drive each other apart, round after round.
-            lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
-            least = self._positive @ lower + self._negative @ upper + offset
-            most = self._positive @ upper + self._negative @ lower + offset
-            if (most < -doubt).any():
-                return limits, False
-            limits = np.minimum(limits, np.where(most > 0, most + _ROUNDING * (most + abs(offset)), 0.0))
-            limits[self.partner(np.flatnonzero(least > doubt))] = 0.0
-            if np.array_equal(before, np.concatenate([lower, upper, limits])):
-                break
-        return limits, True
-
-    def _tighten(self, lower: Vector, upper: Vector, row_lower: Vector, row_upper: Vector) -> None:
-        row, column = self._entries.row, self._entries.col
-        for value, limit in ((self._entries.data, row_upper), (-self._entries.data, -row_lower)):
-            least = value * np.where(value > 0, lower[column], upper[column])
-            infinite = np.isinf(least)
-            least[infinite] = 0.0
-            others = np.bincount(row, least, len(limit))[row] - least
-            usable = (np.bincount(row, infinite, len(limit))[row] == infinite) & np.isfinite(limit[row])
-            rounding = _ROUNDING * np.bincount(row, abs(least), len(limit))[row]
-            implied = (limit[row] - others + rounding) / value
-            np.minimum.at(upper, column[usable & (value > 0)], implied[usable & (value > 0)])
-            np.maximum.at(lower, column[usable & (value < 0)], implied[usable & (value < 0)])
+    `opposed` lists, in two rows, pairs whose right sides need never both be positive.
+    """
+    intervals, variables = Intervals(model), model.variables
+    limits, ranges = intervals.propagated(np.r_[model.pairs.left_max, model.pairs.right_max])
+    if ranges and opposed.size:
+        sides, zeros = np.hstack([opposed, opposed[::-1]]) + intervals.count
+        np.minimum.at(limits, sides, intervals.beside_zeros(sides, zeros, *ranges))
+        limits, ranges = intervals.propagated(limits)
+    if ranges is None:  # Infeasibility is for a solver to confirm.
+        return model, variables.lower, variables.upper
+    return _with_limits(model, padded(limits)), *ranges
 
 
-def bounded(model: Model, maximise: SideMaximiser | None, should_stop: Callable[[], bool]) -> Model:
-    """The model with bounds on its pairs: from intervals, and from LPs too if a maximiser is given."""
-    if not len(model.pairs):
-        return model
-    intervals = Intervals(model)
-    limits, can_hold = intervals.side_limits(np.r_[model.pairs.left_max, model.pairs.right_max])
-    limits = padded(limits)
-    pending = np.arange(len(limits) if can_hold else 0)  # Infeasibility is for a solver to confirm.
+def probed(model: Model, maximise: SideMaximiser | None, should_stop: Callable[[], bool]) -> Model:
+    """Bounds each side with its partner at zero: by intervals, and by an LP too if a maximiser is given."""
+    intervals, limits = Intervals(model), np.r_[model.pairs.left_max, model.pairs.right_max]
+    # Neighbouring pairs are alike, so only in a shuffled order does a run of failures speak for the rest.
+    pending = np.random.default_rng(0).permutation(len(limits))
     while len(pending):
-        for side in pending:
-            if limits[side] > 0 and limits[intervals.partner(side)] > 0 and not should_stop():
-                limits[side] = min(limits[side], _probe(intervals, maximise, int(side), limits))
+        for is_open in (True, False):
+            _probe_while_it_pays(
+                intervals, maximise, pending[np.isinf(limits[pending]) == is_open], limits, should_stop
+            )
         # A new bound can make another one finite. Another pass is worth its time while that happens often.
-        unbounded = np.flatnonzero(np.isinf(limits))
+        unbounded = pending[np.isinf(limits[pending])]
         pending = unbounded if len(unbounded) < 0.9 * len(pending) else unbounded[:0]
+    return _with_limits(model, limits)
+
+
+def _with_limits(model: Model, limits: Vector) -> Model:
     left_max, right_max = np.split(limits, 2)
     return replace(model, pairs=replace(model.pairs, left_max=left_max, right_max=right_max))
 
 
+def _probe_while_it_pays(
+    intervals: Intervals,
+    maximise: SideMaximiser | None,
+    sides: Indices,
+    limits: Vector,
+    should_stop: Callable[[], bool],
+) -> None:
+    fruitless = 0
+    for side in sides:
+        if fruitless >= _PATIENCE or should_stop():
+            return
+        if (before := limits[side]) > 0 and limits[intervals.partner(side)] > 0:
+            limits[side] = min(before, _probe(intervals, maximise, int(side), limits))
+            fruitless = 0 if limits[side] < _WORTHWHILE * before else fruitless + 1
+
+
 def _probe(intervals: Intervals, maximise: SideMaximiser | None, side: int, limits: Vector) -> float:
-    if intervals.count > _MOST_PROBED and np.isfinite(limits[side]):
-        return float(limits[side])
     probe = limits.copy()
     probe[intervals.partner(side)] = 0.0
     assumed, can_hold = intervals.side_limits(probe)
     if not can_hold:
         return 0.0
-    needs_lp = intervals.count <= _MOST_FOR_LPS or np.isinf(assumed[side])
-    most = _maximum(maximise if needs_lp else None, side, assumed, limits)
+    most = _maximum(maximise, side, assumed, limits)
     if np.isinf(most):
         # Either the side is below 1, or it is positive enough to decide other pairs.
         deeper, can_hold = intervals.side_limits(assumed, positive=side)

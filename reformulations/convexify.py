@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from reformulations.algebra import Affine, Indices, Matrix, Quadratic, Vector, diagonal, selection, stack
-from reformulations.convexity import cancelled, components, coupling, eliminate, restricted, square_root
+from reformulations.convexity import cancelled, components, coupling, eliminate, restricted, sparse_root, square_root
 from reformulations.model import Model, Squares
 from reformulations.weights import Pencil, WeightRule, never
 
@@ -48,7 +48,7 @@ def convexified(model: Model, natural: Vector, rule: WeightRule, should_stop: Ca
         if not hessian.count_nonzero() and not isinstance(rule, float):
             continue
         if len(block) > MOST_COUPLED:
-            return _convex_as_stated(model)
+            return convex_as_stated(model)
         rows, local = _touching(equalities, block), _touching(sides, block)
         free, basis, shift = eliminate(equalities[rows][:, block].toarray(), right_side[rows])
         stated_sides = (side.matrix[local][:, block] for side in (pairs.left, pairs.right))
@@ -56,7 +56,7 @@ def convexified(model: Model, natural: Vector, rule: WeightRule, should_stop: Ca
         pencil = Pencil(restricted(hessian.toarray(), basis), left, right, should_stop)
         found = pencil.convex_member(natural[local], rule)
         if found is None:
-            return with_weights(model, rule * natural, None) if isinstance(rule, float) else _convex_as_stated(model)
+            return with_weights(model, rule * natural, None) if isinstance(rule, float) else convex_as_stated(model)
         weights[local], root = found
         if not weights[local].any() and (stated := square_root(hessian.toarray())) is not None:
             # The user's own squares are sparser and better conditioned than any in the free variables.
@@ -81,15 +81,9 @@ def _absolute(expressions: Affine) -> Affine:
     return Affine(abs(expressions.matrix), abs(expressions.offset))
 
 
-def _convex_as_stated(model: Model) -> Model:
-    forms = [sparse.csr_array((0, model.width))]
-    hessian = model.objective.hessian
-    for block in components(coupling(hessian)):
-        root = square_root(hessian[block][:, block].toarray()) if len(block) <= MOST_COUPLED else None
-        if root is None:
-            return model
-        forms.append(sparse.csr_array(root) @ selection(block, model.width))
-    return replace(model, squares=Squares.of(stack(forms)))
+def convex_as_stated(model: Model) -> Model:
+    forms = sparse_root(model.objective.hessian)
+    return model if forms is None else replace(model, squares=Squares.of(forms))
 
 
 def _equalities(model: Model) -> tuple[Matrix, Vector]:

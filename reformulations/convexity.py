@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from reformulations.algebra import Indices, Matrix, Vector
+from reformulations.algebra import Indices, Matrix, Vector, diagonal, selection, stack
 
 # A sum this small beside its terms is a cancellation, and an eigenvalue this small beside 1 is zero.
 ROUNDING = 1e-11
+_MOST_DENSE = 1_000  # variables in a group. Eigenvalues are surer than pivots where the matrix is singular.
 
 
 def components(links: Matrix) -> Iterator[Indices]:
@@ -52,6 +53,38 @@ def square_root(hessian: Vector) -> Vector | None:
     return np.array(forms).reshape(len(forms), len(hessian))
 
 
+def sparse_root(hessian: Matrix) -> Matrix | None:
+    """`square_root`, group by group."""
+    hessian, width = sparse.csr_array(hessian, copy=True), hessian.shape[0]
+    hessian.eliminate_zeros()
+    squares, counts = hessian.diagonal(), np.diff(hessian.indptr)
+    if ((counts > 0) & (squares <= 0)).any():
+        return None
+    forms = [diagonal(np.sqrt(squares[counts == 1] / 2)) @ selection(np.flatnonzero(counts == 1), width)]
+    for block in components(hessian[counts > 1]) if (counts > 1).any() else ():
+        local = hessian[block][:, block]
+        if (root := _cholesky(local) if len(block) > _MOST_DENSE else square_root(local.toarray())) is None:
+            return None
+        forms.append(sparse.csr_array(root) @ selection(block, width))
+    return stack(forms)
+
+
+def _cholesky(hessian: Matrix) -> Matrix | None:
+    """Gaussian elimination without pivoting. The factor is multiplied out again, which is the proof."""
+    from scipy.sparse.linalg import splu
+
+    scale = np.sqrt(hessian.diagonal())
+    unit = sparse.csc_array(diagonal(1 / scale) @ hessian @ diagonal(1 / scale))
+    shifted = unit + ROUNDING / 100 * sparse.eye_array(len(scale), format="csc")  # for a semidefinite matrix
+    try:
+        factors = splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return None
+    pivots = factors.U.diagonal()
+    root = (diagonal(1 / np.sqrt(np.maximum(pivots, ROUNDING))) @ factors.U)[pivots > ROUNDING][:, factors.perm_c]
+    return root @ diagonal(scale / np.sqrt(2)) if abs(root.T @ root - unit).max() <= ROUNDING else None
+
+
 def eliminate(equalities: Vector, right_side: Vector) -> tuple[Indices, Vector, Vector]:
     """The variables left free, and the basis and origin with which every solution is origin + basis·x[free]."""
     rows, width = equalities.shape
@@ -82,6 +115,8 @@ def is_convex_on(hessian: Matrix, equalities: Matrix) -> bool:
     """Whether a quadratic is convex along every direction that the equalities leave open."""
     if (2 * hessian.diagonal() >= abs(hessian).sum(axis=1)).all():
         return True  # Diagonally dominant, as linear and separable objectives are.
+    if sparse_root(hessian) is not None:
+        return True
     for block in components(sparse.vstack([coupling(hessian), equalities], format="csr")):
         local = hessian[block][:, block].toarray()
         if square_root(local) is None:

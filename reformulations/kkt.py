@@ -9,10 +9,12 @@ bound needs no multiplier of its own; the second becomes a row. The rows are lin
 qualification is needed, and for a convex follower the conditions describe its optimum exactly.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
-from reformulations.algebra import Affine, Matrix, Pairs, Rows, Variables, diagonal, selection, widen
+from reformulations.algebra import Affine, Indices, Matrix, Pairs, Rows, Variables, diagonal, selection, stack, widen
 from reformulations.convexity import is_convex_on
 from reformulations.model import Extension, Model
 from reformulations.program import BilevelProgram, Follower
@@ -41,27 +43,63 @@ def check_followers(program: BilevelProgram) -> None:
             )
 
 
+@dataclass(frozen=True)
+class KKT:
+    """The single-level model, and what strong duality needs beside it.
+
+    `equations` holds each follower's equality rows with their multipliers, and its free variables with their
+    stationarity conditions. Their products vanish as those of the pairs do. `owners` gives the follower of each
+    pair and then of each equation, or -1. `prices` defines the variables `declared` as duals by the multipliers.
+    """
+
+    model: Model
+    equations: Pairs
+    owners: Indices
+    multiplier_owners: Indices
+    declared: Indices
+    prices: Matrix
+
+
+@dataclass(frozen=True)
+class _Conditions:
+    extension: Extension
+    pairs: Pairs
+    equations: Pairs
+    prices: Matrix
+
+
 def kkt_model(program: BilevelProgram) -> Model:
+    return kkt_system(program).model
+
+
+def kkt_system(program: BilevelProgram) -> KKT:
     """The program's variables come first, then the multipliers.
 
     Pairs are listed by follower, its rows before its variables, and end with those of the program itself.
     A follower's pair has the slack on the left and the multiplier on the right.
     """
-    width, extensions, pairs = len(program.variables), [], []
+    width, parts = len(program.variables), []
     for follower in program.followers:
-        extension, follower_pairs = _conditions(program.variables, follower, width)
-        extensions.append(extension)
-        pairs.append(follower_pairs)
-        width += len(extension.variables)
-    return Model(
-        variables=Variables.join([program.variables, *(extension.variables for extension in extensions)]),
-        rows=Rows.join([program.rows, *(extension.rows for extension in extensions)]).widened(width),
+        parts.append(_conditions(program.variables, follower, width))
+        width += len(parts[-1].extension.variables)
+    model = Model(
+        variables=Variables.join([program.variables, *(part.extension.variables for part in parts)]),
+        rows=Rows.join([program.rows, *(part.extension.rows for part in parts)]).widened(width),
         objective=(program.objective * (-1 if program.maximise else 1)).widened(width),
-        pairs=Pairs.join([*pairs, program.pairs]).widened(width),
+        pairs=Pairs.join([*(part.pairs for part in parts), program.pairs]).widened(width),
+    )
+    counts = [*(len(part.pairs) for part in parts), len(program.pairs), *(len(part.equations) for part in parts)]
+    return KKT(
+        model,
+        equations=Pairs.join([*(part.equations for part in parts), Pairs.none(width)]),
+        owners=np.repeat([*range(len(parts)), -1, *range(len(parts))], counts),
+        multiplier_owners=np.repeat(np.arange(len(parts)), [len(part.extension.variables) for part in parts]),
+        declared=np.array([dual.variable for follower in program.followers for dual in follower.duals], dtype=int),
+        prices=stack([*(part.prices for part in parts), sparse.csr_array((0, width))]),
     )
 
 
-def _conditions(variables: Variables, follower: Follower, start: int) -> tuple[Extension, Pairs]:
+def _conditions(variables: Variables, follower: Follower, start: int) -> _Conditions:
     """One follower's conditions, with its multipliers numbered from `start`."""
     own = follower.variables[variables.lower[follower.variables] != variables.upper[follower.variables]]
     has_lower, has_upper = np.isfinite(variables.lower[own]), np.isfinite(variables.upper[own])
@@ -104,19 +142,22 @@ def _conditions(variables: Variables, follower: Follower, start: int) -> tuple[E
         Affine.of(selection(own[bounded], width), -first_bound).times(inward),
         gradient.take(bounded).times(inward),
     )
-    equations = [
-        rows.take(np.flatnonzero(is_equality | ~priced)),
-        gradient.take(free).within([f"stationary[{name}]" for name in _named(variables, own[free])], 0.0, 0.0),
-        _dual_definitions(variables, follower, sense * sparse.csr_array(row_prices)),
-    ]
-    return Extension(multipliers, Rows.join(equations)), Pairs.join([row_pairs, variable_pairs])
-
-
-def _dual_definitions(variables: Variables, follower: Follower, derivatives: Matrix) -> Rows:
     declared = np.array([dual.variable for dual in follower.duals], dtype=int)
-    rows = np.array([dual.row for dual in follower.duals], dtype=int)
-    names = [f"defines[{name}]" for name in _named(variables, declared)]
-    return Rows.of(names, selection(declared, derivatives.shape[1]) - derivatives[rows], 0.0, 0.0)
+    prices = sense * sparse.csr_array(row_prices)[np.array([dual.row for dual in follower.duals], dtype=int)]
+    stationary, stationary_names = gradient.take(free), [f"stationary[{name}]" for name in _named(variables, own[free])]
+    definitions = [f"defines[{name}]" for name in _named(variables, declared)]
+    constraints = [
+        rows.take(np.flatnonzero(is_equality | ~priced)),
+        stationary.within(stationary_names, 0.0, 0.0),
+        Rows.of(definitions, selection(declared, width) - prices, 0.0, 0.0),
+    ]
+    equations = Pairs.of(
+        [*(rows.names[k] for k in equal), *stationary_names],
+        Affine.join([Affine.of(rows.matrix[equal], -rows.lower[equal]), stationary]),
+        Affine.of(selection(np.r_[start + len(names) : width, own[free]], width)),
+    )
+    pairs = Pairs.join([row_pairs, variable_pairs])
+    return _Conditions(Extension(multipliers, Rows.join(constraints)), pairs, equations, prices)
 
 
 def _named(variables: Variables, which: np.ndarray) -> list[str]:

@@ -17,7 +17,7 @@ from reformulations.convexity import cancelled, square_root
 WeightRule: TypeAlias = Literal["convex", "strongest"] | float
 
 # Where every multiple is convex, a huge one would only drown the objective in rounding error.
-_MOST_GROWTH = 4.0
+MOST_GROWTH = 4.0
 _CUTTING_ROUNDS = 150
 
 
@@ -131,7 +131,7 @@ class Pencil:
 
     def _grown(self, weights: Vector, natural: Vector) -> tuple[Vector, Vector] | None:
         """Add nearly as much of the complementarity gap as convexity allows."""
-        low, high = 0.0, _MOST_GROWTH
+        low, high = 0.0, MOST_GROWTH
         for _ in range(10):
             if self.should_stop():
                 break

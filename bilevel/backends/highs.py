@@ -2,6 +2,8 @@
 
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -39,26 +41,31 @@ _TUNING: dict[str, Any] = {
 }
 
 
-class _Highs(highspy.Highs):
-    """Has a thread pool only while it runs.
+_thread = threading.local()
+
+
+@contextmanager
+def one_pool() -> Iterator[None]:
+    """HiGHS has a thread pool only within this block, so that many short runs can share one.
 
     HiGHS keeps one pool for each calling thread, whose size the first run fixes. A pool that stays makes the user's
     runs fail if they ask for another size, and makes a forked child wait for threads that it does not have.
     """
+    highspy.Highs.resetGlobalScheduler(False)  # Without waiting: after a fork, the threads of the user's pool are gone.
+    try:
+        _thread.has_pool = True
+        yield
+    finally:
+        _thread.has_pool = False
+        highspy.Highs.resetGlobalScheduler(True)
 
-    _thread = threading.local()
 
+class _Highs(highspy.Highs):
     def run(self) -> Any:
-        if getattr(self._thread, "is_running", False):  # Called from `progress`, while the pool is in use.
-            checked(self.setOptionValue("threads", 0))
+        if getattr(_thread, "has_pool", False):
             return super().run()
-        self.resetGlobalScheduler(False)  # Without waiting: after a fork, the threads of the user's pool are gone.
-        try:
-            self._thread.is_running = True
+        with one_pool():
             return super().run()
-        finally:
-            self._thread.is_running = False
-            self.resetGlobalScheduler(True)
 
 
 def version() -> str:
@@ -119,7 +126,7 @@ def _solve(model: Model, request: Request) -> Answer:
         mip_abs_gap=request.absolute_gap,
         mip_feasibility_tolerance=FEASIBILITY,
         small_matrix_value=1e-9,  # With smaller coefficients its MILP bounds can be false.
-        **_TUNING,
+        **({"mip_max_improving_sols": 1, "mip_max_nodes": int(request.most_nodes)} if request.wants_any else _TUNING),
     )
     checked(highs.changeObjectiveOffset(model.objective.constant))
     integers = np.flatnonzero(variables.integer)

@@ -31,6 +31,7 @@ class Request:
     most_nodes: float = math.inf  # For quadratic models, on which a solver may branch without end.
     threads: int | None = None
     presolve: bool = True
+    wants_any: bool = False  # Any point will do, so HiGHS uses its heuristics and stops at the first.
     on_bound: Callable[[float], None] = lambda bound: None
 
 

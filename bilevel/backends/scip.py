@@ -8,6 +8,7 @@ import pyscipopt
 from pyscipopt import quicksum
 
 from bilevel.backends.protocol import FEASIBILITY, Answer, Request
+from bilevel.backends.silence import silenced
 from bilevel.core.guard import inside_solver
 from reformulations.algebra import Matrix
 from reformulations.model import Model
@@ -48,7 +49,8 @@ def _solve(model: Model, request: Request, tolerance: float) -> Answer:
             "numerics/feastol": tolerance,
             "numerics/epsilon": tolerance / 100,
             "numerics/sumepsilon": tolerance,
-            "constraints/nonlinear/tightenlpfeastol": False,  # Its LP solver cannot go lower, and says so aloud.
+            "constraints/nonlinear/tightenlpfeastol": False,  # Its LP solver cannot go lower.
+            "nlp/disable": True,  # Ipopt's linear solver has corrupted the heap. Only heuristics use it.
             "misc/catchctrlc": False,  # Its own handler writes to standard output.
         }
     )
@@ -62,13 +64,14 @@ def _solve(model: Model, request: Request, tolerance: float) -> Answer:
         return -math.inf if solver.isInfinity(-value) else min(value, request.cutoff)
 
     def watch(_solver: Any, _event: Any) -> None:
-        request.on_bound(bound())
+        with audible():
+            request.on_bound(bound())
         if monitor.is_cancelled:
             solver.interruptSolve()
 
     events = pyscipopt.SCIP_EVENTTYPE
     solver.attachEventHandlerCallback(watch, [events.NODESOLVED, events.LPSOLVED, events.ROWADDEDLP])
-    with inside_solver():
+    with inside_solver(), silenced() as audible:  # `hideOutput` reaches neither its errors nor its LP solver.
         try:
             solver.optimize()
         except Exception as error:

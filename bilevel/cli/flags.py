@@ -31,7 +31,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print the result
 
 formulation = _all_of(
     _choice("--method", options.Method, "One combined model, period by period, or the paper's heuristic."),
-    _choice("--solver", options.Solver, "For the combined model, auto takes Gurobi if licensed, else HiGHS."),
+    _choice("--solver", options.Solver, "auto takes Gurobi if licensed, else HiGHS, or SCIP where it does better."),
     click.option("--complementarity", metavar="[auto|big-m|sos1|indicator|branch]", help="How pairs are encoded."),
     _choice("--objective", options.Objective, "How much complementarity gap goes into the objective."),
     click.option("--weight", type=float, help="The weight λ of that gap, in place of --objective."),

@@ -20,18 +20,22 @@ from bilevel.formats.results import check_result_path
 @extensions
 @flags.entrant
 @flags.limits
+@click.option("--start", type=flags.PATH, metavar="RESULT.json", help="Begin from this result's values.")
 @flags.as_json
 @click.option("--output", type=flags.PATH, metavar="FILE", help="Save the result as .json or .xlsx.")
 @click.option("--report", type=flags.PATH, metavar="FILE.html", help="Save the result as a page that works offline.")
-def command(file: Path, as_json: bool, output: Path | None, report: Path | None, **options: Any) -> None:
+def command(
+    file: Path, as_json: bool, start: Path | None, output: Path | None, report: Path | None, **options: Any
+) -> None:
     """Solve FILE, or a shipped example such as paper-model5."""
     problem = bilevel.load(file)
     if output:
         check_result_path(output, file)
     if report:
-        check_report_path(report, file, options["fix"], output)
+        check_report_path(report, file, options["fix"], start, output)
+    earlier = bilevel.load_result(start) if start else None
     with showing_progress() as progress:
-        result = bilevel.solve(problem, progress=progress, **flags.given(options))
+        result = bilevel.solve(problem, progress=progress, start=earlier, **flags.given(options))
 
     writable = partial(may_write, has_answer=result.status != "unknown", solve="this solve")
     writers: dict[Path, Callable[[Path], None]] = {}

@@ -1,8 +1,13 @@
 """Which solver and which encodings serve a formulation, and the refusals when none does."""
 
-from bilevel.backends import SOLVERS, Solver
+from collections.abc import Callable
+
+from bilevel.backends import HIGHS, SOLVERS, Solver
+from bilevel.backends.protocol import UnavailableError
 from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, UnsupportedError
+from bilevel.exact.formulation import Found
+from bilevel.monitor import Monitor
 from bilevel.options import Options
 from reformulations.encodings import BIG_M, BRANCH, ENCODINGS, SOS1
 from reformulations.encodings.protocol import Encoding
@@ -22,7 +27,7 @@ def encodings_for(solver: Solver, options: Options) -> list[Encoding]:
     return [first, SOS1] if first is not BRANCH and "sos1" in solver.features else [first]
 
 
-def obstacle(solver: Solver, model: Model, options: Options) -> str | None:
+def obstacle(solver: Solver, model: Model, options: Options, why_not_convex: Callable[[], str] = str) -> str | None:
     """Why a solver cannot take this model, with a combination that works."""
     encoding = named_encoding(options)
     if encoding.needs and encoding.needs not in solver.features:
@@ -33,17 +38,34 @@ def obstacle(solver: Solver, model: Model, options: Options) -> str | None:
     if model.squares is None and "quadratic" not in solver.features:
         is_chosen = options.objective == "bilinear" or options.weight is not None
         return (
-            f"the leader's objective is non-convex, which {solver.title} cannot solve; use "
+            f"the leader's objective is non-convex{'' if is_chosen else why_not_convex()}, "
+            f"which {solver.title} cannot solve; use "
             f"{'--objective strongest with no --weight, or ' if is_chosen else ''}"
             "--solver gurobi (pip install gurobipy) or --solver scip (pip install pyscipopt)"
         )
     return None
 
 
-def solvers_for(model: Model, options: Options) -> list[Solver]:
-    """The solvers to try in turn. A named solver has no fallback."""
-    if options.solver == "auto":
-        return [solver for solver in SOLVERS.values() if not obstacle(solver, model, options)]
-    if reason := obstacle(SOLVERS[options.solver], model, options):
-        raise UnsupportedError(reason)
-    return [SOLVERS[options.solver]]
+def first_that_runs(
+    model: Model,
+    options: Options,
+    monitor: Monitor,
+    run: Callable[[Solver], Found],
+    why_not_convex: Callable[[], str] = str,
+) -> Found:
+    """A named solver has no fallback."""
+    reasons: list[str] = []
+    for solver in SOLVERS.values() if options.solver == "auto" else [SOLVERS[options.solver]]:
+        if obstacle(solver, model, options):
+            continue
+        try:
+            solver.load()
+            if reasons:
+                monitor.note(f"Using {solver.title}: {'; '.join(reasons)}.")
+            return run(solver)
+        except UnavailableError as error:
+            if options.solver != "auto":
+                raise
+            reasons.append(error.reason)
+    refusal = obstacle(SOLVERS.get(options.solver, HIGHS), model, options, why_not_convex)
+    raise UnsupportedError("; ".join([*reasons, refusal or "install highspy"]))

@@ -9,12 +9,13 @@ from bilevel.core.records import show, suggest
 from bilevel.errors import InputError
 from bilevel.options import Options
 from bilevel.result import Statistics
-from reformulations.algebra import Quadratic, Vector
+from reformulations.algebra import Mask, Quadratic, Vector
 from reformulations.cuts import CUTS
 from reformulations.encodings.big_m import LARGEST_SAFE
 from reformulations.floors import Separator
 from reformulations.model import Model
 from reformulations.scaling import Units
+from reformulations.strong_duality import Gaps
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,26 @@ class Candidate:
     x: Vector
     value: float
     scale: float
+
+
+@dataclass(frozen=True)
+class Found:
+    """`bound` is in the model's sense and units: infinity if nothing is feasible, minus infinity if none is proven."""
+
+    best: Candidate | None
+    bound: float
+    is_unbounded: bool
+    solver: str
+    statistics: Statistics
+
+
+@dataclass(frozen=True)
+class Followers:
+    """What a search can use of a general problem's structure."""
+
+    gap: Quadratic  # the sum of the pairs' products, with whatever strong duality cancels left out
+    linking: Mask  # the leader's variables that the followers depend on
+    gaps: Gaps | None = None  # the rows of strong duality that tighten as integers are fixed
 
 
 @dataclass(frozen=True)
@@ -44,6 +65,7 @@ class Formulation:
     is_delicate: bool = False  # True if its numbers lie too far apart for a solver's own handling of squares
     is_certified_apart: bool = False  # True if the solver's bound will not be used, so that only points matter
     separator: Separator | None = None  # the perspective of the leader's revenue
+    followers: Followers | None = None
 
     def stated(self, value: float) -> float:
         """A value of the model's objective in the user's sense and units."""

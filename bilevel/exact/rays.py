@@ -28,15 +28,20 @@ class Ray:
 
 def falling_ray(model: Model, solve: Callable[[Model], Answer], monitor: Monitor) -> Ray | None:
     """A ray of a model without pairs. `solve` is used only for a non-convex objective, and must be global."""
+    if (direction := straight_ray(model, monitor)) is not None:
+        return Ray(direction)
+    return None if model.squares is not None else _bending_ray(model, _recession_cone(model), solve, monitor)
+
+
+def straight_ray(model: Model, monitor: Monitor) -> Vector | None:
+    """A direction without curvature. A convex objective falls without end along no other."""
     cone = _recession_cone(model)
     if (cone.variables.lower == cone.variables.upper).all():
         return None
     curvature = model.objective.hessian if model.squares is None else model.squares.forms
     straight = cone.with_rows(Rows.of(["straight"] * curvature.shape[0], curvature, 0.0, 0.0))
-    for direction in _inside(straight, highs.solve(straight, Request(monitor)).points):
-        if _is_negative(model.objective.linear * direction):
-            return Ray(direction)
-    return None if model.squares is not None else _bending_ray(model, cone, solve, monitor)
+    directions = _inside(straight, highs.solve(straight, Request(monitor)).points)
+    return next((each for each in directions if _is_negative(model.objective.linear * each)), None)
 
 
 def falls(objective: Quadratic, origin: Vector, direction: Vector) -> bool:

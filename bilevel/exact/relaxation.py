@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilevel.backends.protocol import FEASIBILITY
-from bilevel.core.gap import allowance
-from bilevel.exact.formulation import Candidate, Formulation
+from bilevel.exact.formulation import Formulation
+from bilevel.exact.incumbent import Incumbent
 from bilevel.exact.patterns import best_point, violations, with_integers_of, with_pattern_of
 from bilevel.exact.strengthening import root_cuts
 from bilevel.monitor import Monitor
@@ -24,11 +24,12 @@ _LONGEST_DIVE = 8
 
 
 class Relaxation:
-    """The pairs that are encoded so far, the tangents so far, and the best candidate so far."""
+    """The pairs that are encoded so far, and the tangents so far."""
 
     def __init__(
         self,
         formulation: Formulation,
+        incumbent: Incumbent,
         encodings: Sequence[Encoding],
         linearise: bool,
         options: Options,
@@ -46,8 +47,7 @@ class Relaxation:
         self._linearise = linearise
         self.floors: Floors | None = None
         self.without_floors = "the search did not start"  # why there are none
-        self.best: Candidate | None = None
-        self.spare: Candidate | None = None  # the best of those that a user's constant forbids
+        self.incumbent = incumbent
 
     @property
     def size(self) -> int:
@@ -60,30 +60,17 @@ class Relaxation:
         A solver may understate every square by its tolerance, and together that must stay well within the gap.
         While the bound is far off that does not matter, and large numbers would only do harm.
         """
-        if not self.best:
+        if not self.incumbent.best:
             return 1.0
         noise = 10 * FEASIBILITY * (10 + len(self._formulation.model.squares or ()))
-        resolution = max(self.allowance(), (self.best.value - bound) / 1000)
+        resolution = max(self.incumbent.allowance(), (self.incumbent.best.value - bound) / 1000)
         return float(4 ** np.clip(np.ceil(np.log2(max(noise / resolution, 1)) / 2), 0, 8))
-
-    def allowance(self, gap: float | None = None) -> float:
-        return allowance(self.best.value, self._gap if gap is None else gap, self.best.scale) if self.best else 0.0
 
     def for_solver(self, node: Model, factor: float) -> Model:
         model = encoded(node, self._encodings, self.wanted)
         if self.tangents is None:
             return magnified(model, factor)
         return self.tangents.linearised(model, factor, self.floors)
-
-    def offer(self, x: Vector | None) -> Candidate | None:
-        candidate = None if x is None else self._formulation.complete(x)
-        if candidate is None:
-            return None
-        if self._formulation.is_exact or self._obeys_constant(candidate.x):
-            self.best = min(self.best or candidate, candidate, key=lambda each: each.value)
-        else:
-            self.spare = min(self.spare or candidate, candidate, key=lambda each: each.value)
-        return candidate
 
     def start(self, with_tangents: bool = True) -> None:
         """Cuts and tangents from the continuous relaxation. The tangents spare the first rounds from wandering."""
@@ -119,40 +106,36 @@ class Relaxation:
         self.touch(point)
         self.wanted |= self.encodable & (violations(fixed, point) > 0)
         self._complete(with_integers_of(self._formulation.model, x), point)
-        self.offer(x)
+        self.incumbent.offer(x)
         if refined is not None and self.encodable.any():
             self._dive(fixed, refined)
         return point
 
     def touch(self, x: Vector) -> None:
         if self.tangents is not None:
-            error = 0.2 * self.allowance(min(self._gap, 1e-4)) if self.best else 1e-9
+            error = 0.2 * self.incumbent.allowance(min(self._gap, 1e-4)) if self.incumbent.best else 1e-9
             self.tangents.add(self.tangents.points_at(x), error)
 
     def _complete(self, fixed: Model, x: Vector) -> None:
         """Offer the best point with the pattern of x, or of the true equilibrium that x leads to."""
-        guide = candidate.x if (candidate := self.offer(x)) else x
+        guide = candidate.x if (candidate := self.incumbent.offer(x)) else x
         if not self._monitor.should_stop and (candidate is None or violations(fixed, x).any()):
             polished = best_point(with_pattern_of(fixed, guide), guide, self._monitor)
-            if (candidate := self.offer(polished)) and candidate is self.best:
+            if (candidate := self.incumbent.offer(polished)) and candidate is self.incumbent.best:
                 self.touch(candidate.x)
 
     def _dive(self, fixed: Model, x: Vector) -> None:
         """Deciding violated pairs shows which pairs will be violated next, at the price of a QP instead of a MIP."""
         for _ in range(_LONGEST_DIVE):
             violated = violations(fixed, x) > 0
-            is_hopeless = self.best is not None and fixed.objective(x) >= self.best.value
+            is_hopeless = self.incumbent.best is not None and fixed.objective(x) >= self.incumbent.best.value
             if is_hopeless or self._monitor.should_stop:
                 return
             if not violated.any():
-                self.offer(x)
+                self.incumbent.offer(x)
                 return
             self.wanted |= self.encodable & violated
             fixed = with_pattern_of(fixed, x, violated)
             if (deeper := best_point(fixed, x, self._monitor)) is None:
                 return
             self.touch(x := deeper)
-
-    def _obeys_constant(self, x: Vector) -> bool:
-        pairs = self._formulation.model.pairs
-        return bool((np.r_[pairs.left(x) - pairs.left_max, pairs.right(x) - pairs.right_max] <= 1e-8).all())

@@ -44,36 +44,29 @@ class _Node:
 
 class Search:
     def __init__(
-        self, formulation: Formulation, relaxation: Relaxation, backend: Backend, options: Options, monitor: Monitor
+        self,
+        formulation: Formulation,
+        relaxation: Relaxation,
+        backend: Backend,
+        options: Options,
+        monitor: Monitor,
+        presolve: bool = True,
     ) -> None:
         self._formulation, self._relaxation, self._backend = formulation, relaxation, backend
-        self._options, self._monitor = options, monitor
+        self._incumbent, self._options, self._monitor = relaxation.incumbent, options, monitor
         self._order = itertools.count(0, -1)
         self._open: list[_Node] = []
         self._closed_bound = math.inf
-        self._presolve = True
+        self._presolve = presolve
         self.is_unbounded = False
         self.rounds = self.nodes = self.branchings = 0
         self._leaks_left = 0 if formulation.is_certified_apart else _MOST_LEAKS
         self.largest = formulation.model.relaxed()
 
-    def run(self, deadline: float = math.inf) -> float:
+    def run(self) -> float:
         """The proven bound: infinity if no point is feasible, and minus infinity if nothing is proven."""
-        bound = self._explore(deadline)
-        if self._is_doubtful(bound) and not self._monitor.should_stop and not self.is_unbounded:
-            # Presolve is where solvers most often lose feasible points.
-            self._presolve = False
-            bound = self._explore(deadline)
-        return -math.inf if self._relaxation.best and self._is_doubtful(bound) else bound
-
-    def _is_doubtful(self, bound: float) -> bool:
-        best = self._relaxation.best
-        return bound == math.inf or (best is not None and bound > best.value + self._relaxation.allowance(1e-6))
-
-    def _explore(self, deadline: float) -> float:
-        self._closed_bound = math.inf
         self._open = [_Node(-math.inf, next(self._order), self._formulation.model, may_have_ray=True)]
-        while self._open and not (self._monitor.should_stop or self.is_unbounded or self._monitor.seconds > deadline):
+        while self._open and not (self._monitor.should_stop or self.is_unbounded):
             node = heapq.heappop(self._open)
             children = [] if self._is_settled(node) else self._process(node)
             self.branchings += bool(children)
@@ -81,19 +74,14 @@ class Search:
                 self._closed_bound = min(self._closed_bound, node.bound)
             for child in children:
                 heapq.heappush(self._open, replace(node, newest_first=next(self._order), model=child))
-        return self._bound(math.inf)
+        bound = self._bound(math.inf)
+        return -math.inf if bound > self._incumbent.value + self._incumbent.allowance(1e-6) else bound
 
     def _bound(self, current: float) -> float:
         return min(current, self._closed_bound, self._open[0].bound if self._open else math.inf)
 
-    @property
-    def _threshold(self) -> float:
-        """A node whose bound reaches this holds nothing that matters."""
-        best = self._relaxation.best
-        return best.value - 0.95 * self._relaxation.allowance() if best else math.inf
-
     def _is_settled(self, node: _Node) -> bool:
-        return node.bound >= self._threshold
+        return node.bound >= self._incumbent.threshold
 
     def _process(self, node: _Node) -> list[Model]:
         """Raise the node's bound as far as it goes. With no children, that bound is the last word on the node."""
@@ -103,14 +91,14 @@ class Search:
             node.may_have_ray = False
         relaxation = self._relaxation
         while not self._monitor.should_stop:
-            size, factor, allowed = relaxation.size, relaxation.factor(node.bound), relaxation.allowance()
+            size, factor, allowed = relaxation.size, relaxation.factor(node.bound), self._incumbent.allowance()
             answer = self._solve_within_licence(node, factor)
             points = [x[: node.model.width] for x in answer.points[:_POINTS_PER_ROUND]]
             if answer.status == "unbounded" and relaxation.tangents is not None and relaxation.tangents.widen():
                 continue
             if answer.status in ("unbounded", "failed"):
                 for x in points:
-                    relaxation.offer(x)
+                    self._incumbent.offer(x)
                 return self._made_convex(node.model) or self._split_any_pair(node.model)
             if not points or self._is_settled(node):
                 break
@@ -119,12 +107,12 @@ class Search:
             if self._is_settled(node):
                 break
             unencoded = violations(node.model, refined) * ~relaxation.encodable
-            if unencoded.any() and node.model.objective(refined) < self._threshold:
+            if unencoded.any() and node.model.objective(refined) < self._incumbent.threshold:
                 return split_pair(node.model, int(unencoded.argmax()))
             relaxation.touch(points[0])
             if relaxation.size == size:
                 relaxation.wanted |= relaxation.encodable & (violations(node.model, points[0]) > 0)
-            needs_precision = relaxation.factor(node.bound) > factor or relaxation.allowance() < allowed / 2
+            needs_precision = relaxation.factor(node.bound) > factor or self._incumbent.allowance() < allowed / 2
             if relaxation.size == size and not needs_precision and answer.status == "solved":
                 return self._split_leak(node.model, points[0])
         return []
@@ -146,7 +134,7 @@ class Search:
             self._ask,
             model,
             gap=0.3 * self._options.gap,
-            absolute_gap=0.3 * factor * self._relaxation.allowance() or 1e-9,
+            absolute_gap=0.3 * factor * self._incumbent.allowance() or 1e-9,
             cutoff=factor * self._cutoff,
             on_bound=lambda bound: self._report(max(bound / factor, node.bound)),
         )
@@ -169,8 +157,8 @@ class Search:
     @property
     def _cutoff(self) -> float:
         """A little above the best value. The solver must find that point again, which tests the solver."""
-        best = self._relaxation.best
-        return best.value + max(3 * self._relaxation.allowance(1e-6), 1e-5) if best else math.inf
+        best = self._incumbent.best
+        return best.value + max(3 * self._incumbent.allowance(1e-6), 1e-5) if best else math.inf
 
     def _ask(self, model: Model, **settings: Any) -> Answer:
         if (model.variables.lower > model.variables.upper + 1e-7).any():
@@ -178,13 +166,11 @@ class Search:
         model = without_negligible(model)
         request = Request(self._monitor, threads=self._options.threads, presolve=self._presolve, **settings)
         answer = self._backend.solve(model, request)
-        if answer.status == "failed" and request.presolve:
-            answer = self._backend.solve(model, replace(request, presolve=False))
         self.rounds, self.nodes = self.rounds + 1, self.nodes + answer.nodes
         return answer
 
     def _report(self, bound: float) -> None:
-        best, formulation = self._relaxation.best, self._formulation
+        best, formulation = self._incumbent.best, self._formulation
         proven = (
             formulation.stated(self._bound(bound))
             if formulation.is_exact and not formulation.is_certified_apart
@@ -206,7 +192,7 @@ class Search:
         if (violated := violations(model, further)).any():
             return split_pair(model, int(violated.argmax()))
         piece = _feasibility(with_pattern_of(with_integers_of(model, origin), further))
-        if self._relaxation.offer(origin) or self._relaxation.offer(best_point(piece, origin, self._monitor)):
+        if self._incumbent.offer(origin) or self._incumbent.offer(best_point(piece, origin, self._monitor)):
             self.is_unbounded = falls(self._formulation.stated_objective or model.objective, origin, ray.direction)
             return []
         return self._split_leak(model, origin)

@@ -1,13 +1,12 @@
-"""Solves a formulation on the first solver that can take it."""
+"""Hands a formulation to a solver's own tree."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
-from bilevel.backends import HIGHS, Solver
-from bilevel.backends.protocol import UnavailableError
-from bilevel.errors import UnsupportedError
-from bilevel.exact.choice import encodings_for, obstacle, solvers_for
-from bilevel.exact.formulation import Candidate, Formulation
+from bilevel.backends import Solver
+from bilevel.exact.choice import encodings_for, first_that_runs
+from bilevel.exact.formulation import Formulation, Found
+from bilevel.exact.incumbent import Incumbent
 from bilevel.exact.relaxation import Relaxation
 from bilevel.exact.search import Search
 from bilevel.monitor import Monitor
@@ -15,47 +14,40 @@ from bilevel.options import Options
 from bilevel.result import Statistics
 
 
-@dataclass(frozen=True)
-class Found:
-    """`bound` is in the model's sense and units: infinity if nothing is feasible, minus infinity if none is proven."""
-
-    best: Candidate | None
-    bound: float
-    is_unbounded: bool
-    solver: str
-    statistics: Statistics
-
-
 def solve_formulation(formulation: Formulation, options: Options, monitor: Monitor) -> Found:
-    reasons: list[str] = []
-    for solver in solvers_for(formulation.model, options):
-        try:
-            solver.load()
-            if reasons:
-                monitor.note(f"Using {solver.title}: {'; '.join(reasons)}.")
-            return solve_on(solver, formulation, options, monitor)
-        except UnavailableError as error:
-            if options.solver != "auto":
-                raise
-            reasons.append(error.reason)
-    raise UnsupportedError("; ".join([*reasons, obstacle(HIGHS, formulation.model, options) or "install highspy"]))
+    """On the first solver that can take it."""
+    incumbent = Incumbent(formulation, options.gap)
+    for start in formulation.starts:
+        incumbent.offer(start)
+    found = first_that_runs(
+        formulation.model, options, monitor, lambda solver: solve_on(solver, formulation, incumbent, options, monitor)
+    )
+    return as_proven(found, formulation, incumbent, monitor)
+
+
+def as_proven(found: Found, formulation: Formulation, incumbent: Incumbent, monitor: Monitor) -> Found:
+    """Without its bound, if a user's constant took part in it."""
+    if formulation.is_exact:
+        return found
+    monitor.note("The constant big-M does not cover the proven bounds, so it may cut the optimum off.")
+    return replace(found, best=incumbent.best or incumbent.spare, bound=-math.inf)
 
 
 def solve_on(
-    solver: Solver, formulation: Formulation, options: Options, monitor: Monitor, deadline: float = math.inf
+    solver: Solver,
+    formulation: Formulation,
+    incumbent: Incumbent,
+    options: Options,
+    monitor: Monitor,
+    presolve: bool = True,
 ) -> Found:
-    """After `deadline`, in the monitor's seconds, the search opens no further node."""
     started, backend = monitor.seconds, solver.load()
     encodings = encodings_for(solver, options)
     linearise = "quadratic" not in solver.features or formulation.is_delicate
-    relaxation = Relaxation(formulation, encodings, linearise, options, monitor)
-    for start in formulation.starts:
-        relaxation.offer(start)
+    relaxation = Relaxation(formulation, incumbent, encodings, linearise, options, monitor)
     relaxation.start(with_tangents=options.uses("start"))
-    search = Search(formulation, relaxation, backend, options, monitor)
-    bound = search.run(deadline)
-    if not formulation.is_exact:
-        monitor.note("The constant big-M does not cover the proven bounds, so it may cut the optimum off.")
+    search = Search(formulation, relaxation, backend, options, monitor, presolve)
+    bound = search.run()
     statistics: Statistics = {
         **formulation.statistics,
         "complementarity": encodings[0].name,
@@ -73,5 +65,4 @@ def solve_on(
     if formulation.separator:
         statistics["revenue_perspective"] = "used" if relaxation.floors else f"left out: {relaxation.without_floors}"
         statistics["perspective_cuts"] = len(relaxation.floors or ())
-    best = relaxation.best or relaxation.spare
-    return Found(best, bound if formulation.is_exact else -math.inf, search.is_unbounded, solver.name, statistics)
+    return Found(incumbent.best, bound, search.is_unbounded, solver.name, statistics)

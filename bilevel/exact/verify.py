@@ -12,31 +12,38 @@ from scipy import sparse
 from bilevel.backends import highs
 from bilevel.errors import VerificationError
 from reformulations.algebra import Affine, Mask, Matrix, Rows, Vector, diagonal, selection
-from reformulations.program import BilevelProgram, Follower
+from reformulations.program import BilevelProgram
 
 # Each test is relative to the size of the terms in it, so that no choice of units can loosen it.
 TOLERANCE = 1e-8
 
 
-def verify_point(program: BilevelProgram, x: Vector, usual: Vector | None = None) -> None:
-    """Raise VerificationError unless x obeys every constraint and each follower plays a best response.
+class Verifier:
+    """`usual` gives each variable's usual size, and makes the test stricter where x is far larger or smaller than 1."""
 
-    `usual` gives each variable's usual size, and makes the test stricter where x is far larger or smaller than 1.
-    """
-    variables, pairs, point = program.variables, program.pairs, _Point(x, usual)
-    _require(np.isfinite(x), variables.names, "is not a finite number")
-    _require(~variables.integer | (x == np.round(x)), variables.names, "is not a whole number")
-    bounds = Rows.of(variables.names, selection(np.arange(len(x)), len(x)), variables.lower, variables.upper)
-    point.check(bounds, "is outside its bounds")
-    for rows in (program.rows, *(follower.rows for follower in program.followers)):
-        point.check(rows, "is violated")
-    if len(pairs):
-        left, right = (side.within(pairs.names, lower=0.0) for side in (pairs.left, pairs.right))
-        for side in (left, right):
-            point.check(side, "has a negative side")
-        _require(point.tight(left)[0] | point.tight(right)[0], pairs.names, "has two positive sides")
-    for follower in program.followers:
-        _check_best_response(follower, Rows.join([follower.rows, bounds.take(follower.variables)]), point)
+    def __init__(self, program: BilevelProgram, usual: Vector | None = None) -> None:
+        self._program, self._usual, variables, pairs = program, usual, program.variables, program.pairs
+        width = len(variables)
+        self._bounds = Rows.of(variables.names, selection(np.arange(width), width), variables.lower, variables.upper)
+        self._rows = Rows.join([program.rows, *(follower.rows for follower in program.followers)])
+        self._sides = [side.within(pairs.names, lower=0.0) for side in (pairs.left, pairs.right)]
+        self._followers = _Followers(program, self._bounds) if program.followers else None
+
+    def __call__(self, x: Vector) -> Vector:
+        """Raise VerificationError unless x obeys every constraint and each follower plays a best response.
+
+        Returns the derivative of each follower's value in its rows' bounds, and then in those of their variables.
+        """
+        variables, names, point = self._program.variables, self._program.pairs.names, _Point(x, self._usual)
+        _require(np.isfinite(x), variables.names, "is not a finite number")
+        _require(~variables.integer | (x == np.round(x)), variables.names, "is not a whole number")
+        point.check(self._bounds, "is outside its bounds")
+        point.check(self._rows, "is violated")
+        if names:
+            for side in self._sides:
+                point.check(side, "has a negative side")
+            _require(point.tight(self._sides[0])[0] | point.tight(self._sides[1])[0], names, "has two positive sides")
+        return self._followers.multipliers(point) if self._followers else np.zeros(0)
 
 
 def _require(holds: Mask, names: tuple[str, ...], complaint: str) -> None:
@@ -71,36 +78,76 @@ class _Point:
         _require((activity >= rows.lower - slack) & (activity <= rows.upper + slack), rows.names, complaint)
 
 
-def _check_best_response(follower: Follower, rows: Rows, point: _Point) -> None:
-    x, own, sense = point.x, follower.variables, -1 if follower.maximise else 1
-    gradient = Affine.of(sense * follower.objective.hessian[own], sense * follower.objective.linear[own])
-    sizes = point.sizes(gradient.matrix) + abs(gradient.offset)
-    at_lower, at_upper = point.tight(rows)
-    lower, upper = np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
-    normals = sparse.csr_array(rows.matrix[:, own].T)
-    if follower.duals:
-        priced = np.array([dual.row for dual in follower.duals])
-        picks = selection([dual.variable for dual in follower.duals], len(x))
-        stated = sense * (picks @ x)
-        allowed = np.clip(stated, lower[priced], upper[priced])
-        # A wrong sign must be a rounding error, by itself or in every part of the gradient that it enters.
-        shares = (diagonal(1 / np.where(sizes > 0, sizes, np.inf)) @ abs(normals[:, priced])).sum(axis=0)
-        room = np.maximum(point.sizes(picks), 1 / np.where(shares > 0, shares, np.inf))
-        names = tuple(rows.names[k] for k in priced)
-        _require(abs(stated - allowed) <= TOLERANCE * room, names, "has a dual with a sign that its slack rules out")
-        lower[priced] = upper[priced] = allowed
-    largest = sizes.max(initial=0) or 1.0
-    # Parts of the gradient have units of their own. Only one without any terms borrows its size from the others.
-    sizes = np.where(sizes > 0, sizes, 1e-5 * largest)
-    for weights in (1 / np.maximum(sizes, 1e-4 * largest), 1 / sizes):
-        multipliers = _nearest_combination(normals, gradient(x), weights, lower, upper)
-        error = abs(gradient(x) - normals @ multipliers)
-        if (error <= 10 * TOLERANCE * (sizes + abs(normals) @ abs(multipliers))).all():
-            return
-        if sizes.min() >= 1e-4 * largest:
-            break
-    or_dual = ", or a declared dual is not its multiplier" if follower.duals else ""
-    raise VerificationError(f'follower "{follower.name}" could do better{or_dual}')
+class _Followers:
+    """All followers' tests side by side, so that one LP serves them."""
+
+    def __init__(self, program: BilevelProgram, bounds: Rows) -> None:
+        self._followers = followers = program.followers
+        own, numbers = np.concatenate([each.variables for each in followers]), np.arange(len(followers))
+        senses = np.array([-1.0 if each.maximise else 1.0 for each in followers])
+        heights = [len(each.rows) for each in followers]
+        self._owners = np.repeat(numbers, [len(each.variables) for each in followers])
+        self._row_owners = np.r_[np.repeat(numbers, heights), self._owners]
+        self._senses = senses[self._row_owners]
+        self._rows = Rows.join([*(each.rows for each in followers), bounds.take(own)])
+        self._gradient = Affine.join(
+            [
+                Affine.of(each.objective.hessian[each.variables], each.objective.linear[each.variables])
+                for each in followers
+            ]
+        ).times(senses[self._owners])
+        normals = self._rows.matrix[:, own].T.tocoo()
+        normals.data *= self._owners[normals.row] == self._row_owners[normals.col]
+        normals.eliminate_zeros()
+        self._normals = sparse.csr_array(normals)
+        starts = np.cumsum([0, *heights])
+        duals = [
+            (start + dual.row, dual.variable)
+            for start, each in zip(starts, followers, strict=False)
+            for dual in each.duals
+        ]
+        self._priced, declared = np.array(duals, dtype=int).reshape(-1, 2).T
+        self._picks = selection(declared, len(bounds))
+
+    def multipliers(self, point: _Point) -> Vector:
+        normals, owners, gradient = self._normals, self._owners, self._gradient(point.x)
+        sizes = point.sizes(self._gradient.matrix) + abs(self._gradient.offset)
+        lower, upper = self._ranges(point, sizes)
+        largest = np.zeros(len(self._followers))
+        np.maximum.at(largest, owners, sizes)
+        largest = np.where(largest > 0, largest, 1.0)[owners]
+        # Parts of the gradient have units of their own. Only one without any terms borrows its size from the others.
+        sizes = np.where(sizes > 0, sizes, 1e-5 * largest)
+        found, fails = np.zeros(len(lower)), np.ones(len(self._followers), dtype=bool)
+        for weights in (1 / np.maximum(sizes, 1e-4 * largest), 1 / sizes):
+            found = np.where(
+                fails[self._row_owners], _nearest_combination(normals, gradient, weights, lower, upper), found
+            )
+            is_off = abs(gradient - normals @ found) > 10 * TOLERANCE * (sizes + abs(normals) @ abs(found))
+            if not (fails := np.bincount(owners[is_off], minlength=len(fails)) > 0).any():
+                return self._senses * found + 0.0
+            if (sizes >= 1e-4 * largest).all():
+                break
+        follower = self._followers[int(fails.argmax())]
+        or_dual = ", or a declared dual is not its multiplier" if follower.duals else ""
+        raise VerificationError(f'follower "{follower.name}" could do better{or_dual}')
+
+    def _ranges(self, point: _Point, sizes: Vector) -> tuple[Vector, Vector]:
+        """The multipliers that the slacks allow. A declared dual must be among them, and is then the only one."""
+        at_lower, at_upper = point.tight(self._rows)
+        lower, upper = np.where(at_upper, -np.inf, 0.0), np.where(at_lower, np.inf, 0.0)
+        if len(priced := self._priced):
+            stated = self._senses[priced] * (self._picks @ point.x)
+            allowed = np.clip(stated, lower[priced], upper[priced])
+            # A wrong sign must be a rounding error, by itself or in every part of the gradient that it enters.
+            shares = ((1 / np.where(sizes > 0, sizes, np.inf)) @ abs(self._normals))[priced]
+            room = np.maximum(point.sizes(self._picks), 1 / np.where(shares > 0, shares, np.inf))
+            names = tuple(self._rows.names[k] for k in priced)
+            _require(
+                abs(stated - allowed) <= TOLERANCE * room, names, "has a dual with a sign that its slack rules out"
+            )
+            lower[priced] = upper[priced] = allowed
+        return lower, upper
 
 
 def _nearest_combination(normals: Matrix, gradient: Vector, weights: Vector, lower: Vector, upper: Vector) -> Vector:

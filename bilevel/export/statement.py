@@ -11,6 +11,7 @@ from bilevel.core.records import show
 from bilevel.errors import UnsupportedError
 from bilevel.exact.choice import encodings_for, named_encoding, obstacle
 from bilevel.exact.formulation import Formulation
+from bilevel.exact.incumbent import Incumbent
 from bilevel.exact.patterns import best_point
 from bilevel.exact.relaxation import Relaxation
 from bilevel.exact.search import Search
@@ -106,17 +107,18 @@ def _refined_tangents(
 ) -> tuple[Tangents, Floors | None, list[str]]:
     """The tangents and cuts that a solve ends with. With every pair encoded, they are as tight as its last model."""
     finer = options.replace(gap=options.gap / 10)  # The rest of the gap is left to whoever solves the file.
-    relaxation = Relaxation(formulation, encodings_for(HIGHS, options), True, finer, monitor)
+    incumbent = Incumbent(formulation, finer.gap)
+    relaxation = Relaxation(formulation, incumbent, encodings_for(HIGHS, options), True, finer, monitor)
     with monitor.catching_interrupts():
         for start in formulation.starts:
-            relaxation.offer(start)
+            incumbent.offer(start)
         relaxation.start()
         bound = Search(formulation, relaxation, HIGHS.load(), finer, monitor).run()
     if monitor.interrupted:
         raise KeyboardInterrupt
     assert relaxation.tangents is not None
-    best, side = relaxation.best, "upper" if formulation.maximise else "lower"
-    if best is not None and math.isfinite(bound) and best.value - bound <= relaxation.allowance(options.gap):
+    best, side = incumbent.best, "upper" if formulation.maximise else "lower"
+    if best is not None and math.isfinite(bound) and best.value - bound <= incumbent.allowance(options.gap):
         quality = f"They were refined until that bound met the value {formulation.stated(best.value):.10g}."
     else:
         quality = "Their refinement ended without a proven optimum, so that bound may be loose."

@@ -1,63 +1,140 @@
-"""From a general program to a formulation: KKT conditions, scaling, convexification and bounds."""
+"""From a general program to a formulation: KKT conditions, scaling, bounds, convexification and strong duality."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from bilevel.errors import InputError, UnsupportedError, VerificationError
-from bilevel.exact.formulation import Candidate, Formulation, with_choices
+from bilevel.errors import InputError, UnsupportedError
+from bilevel.exact.formulation import Followers, Formulation, with_choices
 from bilevel.exact.probing import SideLP
-from bilevel.exact.verify import verify_point
+from bilevel.general.judge import Judge
 from bilevel.monitor import Monitor
 from bilevel.options import Options
-from reformulations.algebra import Vector
-from reformulations.bounds import bounded
-from reformulations.convexify import convexified
-from reformulations.kkt import FollowerError, check_followers, kkt_model
+from reformulations.algebra import Quadratic, Vector
+from reformulations.bounds import probed, propagated
+from reformulations.convexify import MOST_COUPLED, convex_as_stated, convexified
+from reformulations.duality import by_duality, stubborn_product, with_most_gap
+from reformulations.identities import Identities
+from reformulations.kkt import FollowerError, check_followers, kkt_system
+from reformulations.linking import linking_variables, opposed_pairs, variable_owners
 from reformulations.model import Model
 from reformulations.program import BilevelProgram
-from reformulations.scaling import Units, balanced, spread
-from reformulations.weights import WeightRule
+from reformulations.scaling import balanced, spread
+from reformulations.strong_duality import Gaps, with_strong_duality
 
 # Beyond this ratio between a scaled model's numbers, solvers were seen to give false bounds.
 _WIDEST_SPREAD = 1e4
-# Its units can then mislead too, so an objective near zero is judged against this size at most.
-_LARGEST_DOUBTFUL_FLOOR = 1e3
+# Up to this width the dense search for weights takes no time, and it may find stronger ones.
+_SMALL = 100
+_PROBING_SHARE = 0.1  # of the time that is left
 
 
 def formulate_general(program: BilevelProgram, options: Options, monitor: Monitor) -> Formulation:
-    _check_options(options)
-    try:
-        check_followers(program)
-    except FollowerError as error:
-        raise InputError(str(error)) from None
-    model, units = balanced(kkt_model(program))
-    judge = _Judge(program, model, units)
-    maximise = SideLP(model) if options.bounds == "tightened" else None
-    # Bounds only help, so they leave most of a time limit to the search.
-    model = bounded(model, maximise, lambda: monitor.seconds_left <= 3 * monitor.seconds)
-    return with_choices(_formulation(judge, model, units, _weight_rule(options), monitor), options)
+    return Formulator(program, options, monitor).strengthened(for_export=True)
 
 
-def plain_formulations(program: BilevelProgram, rule: WeightRule, monitor: Monitor) -> Iterator[Formulation]:
-    """The program with no derived bound: in the usual units, then in units that suit its largest numbers too."""
-    stated = kkt_model(program)
-    model, usual = balanced(stated)
-    judge = _Judge(program, model, usual)
-    yield _formulation(judge, model, usual, rule, monitor)
-    model, units = balanced(stated, far=True)
-    if (units.variables != usual.variables).any():
-        yield _formulation(judge, model, units, rule, monitor)
+class Formulator:
+    def __init__(self, program: BilevelProgram, options: Options, monitor: Monitor) -> None:
+        _check_options(options)
+        try:
+            check_followers(program)
+        except FollowerError as error:
+            raise InputError(str(error)) from None
+        self._program, self._options, self._monitor = program, options, monitor
+        self._kkt = kkt_system(program)
+        self._model, self._units = balanced(self._kkt.model)
+        self.is_delicate = spread(self._model) > _WIDEST_SPREAD
+        self._judge = Judge(program, self._units, self.is_delicate)
+        self._owners = variable_owners(program, self._kkt)
 
+    @cached_property
+    def _identities(self) -> Identities:
+        return Identities.of(self._kkt, self._units.variables)
 
-def _formulation(judge: "_Judge", model: Model, units: Units, rule: WeightRule, monitor: Monitor) -> Formulation:
-    convex = convexified(model, units.left * units.right / units.objective, rule, lambda: monitor.should_stop)
-    complete = partial(judge.candidate, units)
-    return Formulation(
-        convex, units, judge.program.maximise, complete, stated_objective=model.objective, is_delicate=judge.is_delicate
-    )
+    def plain(self) -> Formulation:
+        """With no derived bound, no strong duality and no cut."""
+        return self._formulation(self._model)
+
+    def why_not_convex(self) -> str:
+        """For a refusal."""
+        if stubborn := stubborn_product(self._model, self._identities):
+            first, second = (self._model.variables.names[k] for k in stubborn)
+            return f' (strong duality does not cancel its product of "{first}" and "{second}")'
+        if self._model.width > MOST_COUPLED:
+            return (
+                f" (strong duality does not mend that, and the dense search ends at {MOST_COUPLED:,} linked variables)"
+            )
+        return " (no multiples of the pairs' products were found that mend that)"
+
+    def strengthened(self, for_export: bool = False) -> Formulation:
+        options = self._options
+        model, lower, upper = propagated(self._model, opposed_pairs(self._kkt, self._owners))
+        # Probing pays only where the bounds themselves are wanted. Branching and SOS1 do without them.
+        if for_export or options.complementarity not in ("auto", "branch", "sos1") or options.big_m or options.cuts:
+            model = self.probed(model)
+        formulation = self._formulation(model)
+        if options.uses("strong-duality") and self._program.followers:
+            formulation = self._with_strong_duality(formulation, lower, upper)
+        return with_choices(formulation, options)
+
+    def probed(self, model: Model) -> Model:
+        monitor = self._monitor.aside(_PROBING_SHARE * self._monitor.seconds_left)
+        maximise = SideLP(model, monitor) if self._options.bounds == "tightened" else None
+        return probed(model, maximise, lambda: monitor.should_stop)
+
+    def _formulation(self, model: Model) -> Formulation:
+        total = self._identities.total_gap()
+        gap = total.quadratic() * (1 / self._units.objective)
+        return Formulation(
+            self._convex(model, gap),
+            self._units,
+            self._program.maximise,
+            partial(self._judge.candidate, self._units),
+            stated_objective=model.objective,
+            is_delicate=self.is_delicate,
+            followers=Followers(gap, linking_variables(self._kkt, total, self._owners)),
+        )
+
+    def _convex(self, model: Model, gap: Quadratic) -> Model:
+        options, units = self._options, self._units
+        rule = (
+            options.weight
+            if options.weight is not None
+            else 0.0
+            if options.objective == "bilinear"
+            else options.objective
+        )
+        sparse = None
+        if not isinstance(rule, float):
+            stated = convex_as_stated(model)
+            sparse = stated if stated.squares is not None else by_duality(model, self._identities, 1 / units.objective)
+            if sparse is not None and (sparse.objective.is_linear or model.width > _SMALL):
+                return with_most_gap(sparse, gap) if rule == "strongest" and not sparse.objective.is_linear else sparse
+        dense = convexified(model, units.left * units.right / units.objective, rule, lambda: self._monitor.should_stop)
+        return sparse if dense.squares is None and sparse is not None else dense
+
+    def _with_strong_duality(self, formulation: Formulation, lower: Vector, upper: Vector) -> Formulation:
+        variables, units = formulation.model.variables, formulation.units
+        gaps = Gaps.of(self._identities.gaps(), self._owners)
+        # A stated bound is exact, and keeps the numbers simple.
+        lower = np.where(np.isfinite(variables.lower), variables.lower, lower - 1e-6 * (1 + abs(lower)))
+        upper = np.where(np.isfinite(variables.upper), variables.upper, upper + 1e-6 * (1 + abs(upper)))
+        model, factors = with_strong_duality(formulation.model, gaps, lower, upper)
+        is_settled = gaps.settled_by_binaries(variables, lower, upper)
+        follows_integers = ~gaps.all_of(~variables.integer[gaps.a]) & ~is_settled
+        assert formulation.followers and formulation.stated_objective
+        return replace(
+            formulation,
+            model=model,
+            units=replace(units, variables=np.r_[units.variables, units.variables[factors].prod(axis=0)]),
+            stated_objective=formulation.stated_objective.widened(model.width),
+            followers=Followers(
+                formulation.followers.gap.widened(model.width),
+                np.pad(formulation.followers.linking, (0, factors.shape[1])),
+                gaps.take(follows_integers),
+            ),
+        )
 
 
 def _check_options(options: Options) -> None:
@@ -69,40 +146,3 @@ def _check_options(options: Options) -> None:
     }.items():
         if is_used:
             raise UnsupportedError(f"{flag} is for location problems only; leave it out")
-
-
-def _weight_rule(options: Options) -> WeightRule:
-    if options.weight is not None:
-        return options.weight
-    return 0.0 if options.objective == "bilinear" else options.objective
-
-
-class _Judge:
-    """Judges points by the variables' usual sizes, whatever the units of the search that found them."""
-
-    def __init__(self, program: BilevelProgram, model: Model, usual: Units) -> None:
-        self.program, self.is_delicate = program, spread(model) > _WIDEST_SPREAD
-        self._usual = unit = usual.variables[: len(program.variables)]
-        objective = program.objective
-        self._terms = replace(objective, constant=0.0, linear=abs(objective.linear), hessian=abs(objective.hessian))
-        # Where all of the objective's terms vanish, its scale is the least that one of them is usually worth.
-        products = self._terms.hessian.tocoo()
-        worth = np.r_[self._terms.linear * unit, products.data * unit[products.row] * unit[products.col]]
-        floor = worth[worth > 0].min() if worth.any() else 1.0
-        self._floor = min(floor, _LARGEST_DOUBTFUL_FLOOR) if self.is_delicate else floor
-
-    def candidate(self, units: Units, x: Vector) -> Candidate | None:
-        """The point without its rounding noise, if it then passes verification."""
-        program, variables, count = self.program, self.program.variables, len(self._usual)
-        values = np.where(variables.integer, np.round(x[:count]), x[:count] * units.variables[:count])
-        for target in (np.round(values), variables.lower, variables.upper):
-            values = np.where(abs(values - target) <= 1e-12 * self._usual, target, values)
-        values = np.clip(values, variables.lower, variables.upper) + 0.0
-        try:
-            verify_point(program, values, self._usual)
-        except VerificationError:
-            return None
-        value = program.objective(values) * (-1 if program.maximise else 1)
-        scale = max(self._terms(abs(values)), self._floor)
-        point = np.r_[values / units.variables[:count], x[count:]]
-        return Candidate(point, value / units.objective, scale / units.objective)

@@ -1,44 +1,71 @@
 """Solves a general problem, and verifies a result for one."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from bilevel.core.gap import verdict
-from bilevel.core.records import show
-from bilevel.errors import VerificationError
-from bilevel.exact.verify import verify_point
-from bilevel.general.attempts import Attempts
+from bilevel.core.records import show, suggest
+from bilevel.errors import InputError, VerificationError
+from bilevel.exact.verify import Verifier
+from bilevel.general.multipliers import named_multipliers
 from bilevel.general.problem import GeneralProblem
 from bilevel.general.program import general_program
+from bilevel.general.search import GeneralSearch
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Result
+from reformulations.algebra import Vector
 from reformulations.kkt import FollowerError, check_followers
+from reformulations.program import BilevelProgram
 
 
-def solve_general(problem: GeneralProblem, options: Options, monitor: Monitor) -> Result:
+def solve_general(
+    problem: GeneralProblem, options: Options, monitor: Monitor, start: Result | Mapping[str, float] | None = None
+) -> Result:
     program = general_program(problem)
-    attempts = Attempts(program, options, monitor)
-    statistics = attempts.first.statistics | {"searches": len(attempts)}
-    result = Result(status="unknown", method="kkt", solver=attempts.first.solver, statistics=statistics)
-    bound = attempts.bound * (-1 if program.maximise else 1) + 0.0 if math.isfinite(attempts.bound) else None
-    if attempts.is_unbounded:
+    found = GeneralSearch(program, _start(problem, start), options, monitor).run()
+    result = Result(status="unknown", method="kkt", solver=found.solver, statistics=found.statistics)
+    bound = found.bound * (-1 if program.maximise else 1) + 0.0 if math.isfinite(found.bound) else None
+    if found.is_unbounded:
         return result.replace(status="unbounded")
-    if attempts.best is None:
-        return result.replace(status="infeasible" if attempts.bound == math.inf else "unknown", bound=bound)
-    values, scale = attempts.best.x[: len(program.variables)], attempts.best.scale
+    if found.best is None:
+        return _infeasible(program, result, monitor) if found.bound == math.inf else result.replace(bound=bound)
+    values = found.best.x[: len(program.variables)]
     result = result.replace(
-        **verdict(program.objective(values), bound, maximise=program.maximise, gap=options.gap, scale=scale),
+        **verdict(program.objective(values), bound, maximise=program.maximise, gap=options.gap, scale=found.best.scale),
         values=dict(zip(program.variables.names, values.tolist(), strict=True)),
+        multipliers=named_multipliers(program, Verifier(program)(values)) or None,
     )
-    verify_general(problem, result)
     if result.status == "feasible" and options.big_m is None and not monitor.should_stop:
         monitor.note(
             "The solver could not prove the gap within its tolerances. Bounds on the variables, and units in which "
             "the data are of like size, often let it."
         )
     return result
+
+
+def _start(problem: GeneralProblem, start: Result | Mapping[str, float] | None) -> Vector | None:
+    """NaN stands for a value that is not given."""
+    if isinstance(start, Result) and (start := start.values) is None:
+        raise InputError("start: the result holds no values; give one of a general problem that found a point")
+    if start is not None and not isinstance(start, Mapping):
+        raise InputError(f"start: got a {type(start).__name__}; give a result, or values by name")
+    for name, value in (start or {}).items():
+        if name not in problem.variables:
+            raise InputError(f"start: {show(name)} is not a variable; {suggest(str(name), problem.variables)}")
+        if not isinstance(value, int | float | np.number) or not math.isfinite(value):
+            raise InputError(f"start: {show(name)} is {show(value)}; give a finite number")
+    return np.array([start.get(name, np.nan) for name in problem.variables], dtype=float) if start else None
+
+
+def _infeasible(program: BilevelProgram, result: Result, monitor: Monitor) -> Result:
+    from bilevel.general.conflict import diagnose
+
+    diagnosis = diagnose(program, monitor)
+    monitor.note(diagnosis.explanation)
+    return result.replace(status="infeasible", conflict=diagnosis.conflict)
 
 
 def verify_general(problem: GeneralProblem, result: Result) -> None:
@@ -52,7 +79,7 @@ def verify_general(problem: GeneralProblem, result: Result) -> None:
         check_followers(program)
     except FollowerError as error:
         raise VerificationError(str(error)) from None
-    verify_point(program, x)
+    Verifier(program)(x)
     objective = program.objective
     size = abs(objective.constant) + abs(objective.linear) @ abs(x) + abs(x) @ abs(objective.hessian) @ abs(x)
     if abs(objective(x) - result.objective) > 1e-9 * size:

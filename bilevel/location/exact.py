@@ -88,7 +88,7 @@ def _choice_of_combined_model(horizon: Horizon, options: Options) -> str | None:
         "--expansion paper": options.expansion == "paper",
         "--big-m": options.big_m is not None,
         "--bounds proven": options.bounds == "proven",
-        "--without": bool(options.without),
+        "--without": bool(set(options.without) - {"strong-duality"}),
         "cuts": bool(options.cuts),
     }
     return next((choice for choice, is_made in choices.items() if is_made), None)

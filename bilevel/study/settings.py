@@ -21,7 +21,7 @@ CHOICES = (
     "cuts",
 )
 
-_OF_COMBINED_MODEL = {"lazy-pairs", "route-links", "perspective", "revenue-perspective", "start"}
+_OF_COMBINED_MODEL = {"lazy-pairs", "route-links", "perspective", "revenue-perspective", "start", "strong-duality"}
 _OF_LOCATION = {"route-links", "perspective", "revenue-perspective"}
 _OF_TANGENTS = {"perspective", "start"}
 
@@ -66,6 +66,7 @@ def on_instance(options: Options, is_location: bool) -> Options:
     """The options without the choices that have no effect on this kind of problem."""
     if not is_location:
         return _with_all_of(_reset(options, "expansion"), _OF_LOCATION)
+    options = _with_all_of(options, {"strong-duality"})
     if options.solver in SOLVERS and "quadratic" in SOLVERS[options.solver].features:
         options = _with_all_of(options, _OF_TANGENTS)
     return options.replace(objective="convex", weight=None) if options.weight == 1 else options

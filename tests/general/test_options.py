@@ -1,16 +1,20 @@
 """The user's constant, limits, and what happens when a solver is missing or mistaken."""
 
+import os
 import sys
 
 import numpy as np
 import pytest
 
 import bilevel
-from bilevel.backends import highs
-from bilevel.backends.protocol import Answer
+from bilevel.backends import SCIP, highs
+from bilevel.backends.protocol import Answer, Request
+from bilevel.backends.simplex import Vertex, WarmLP
 from bilevel.general import formulate
+from bilevel.monitor import Monitor
 from tests.general.random_problems import document, player, row
 from tests.general.solvers import solve
+from tests.guest.hard import market_split
 
 NON_CONVEX = document({"x": (-1, 2)}, player(["x"], "max", {}, [("x", "x", 1)]))
 
@@ -23,7 +27,7 @@ def tracking(*rows):
 
 def test_pairs_are_counted():
     counts = ("pairs", "pairs_decided", "pairs_bounded", "pairs_unbounded")
-    assert [solve(tracking()).statistics[key] for key in counts] == [1, 0, 1, 0]
+    assert [solve(tracking(), complementarity="big-m").statistics[key] for key in counts] == [1, 0, 1, 0]
     assert [solve(tracking(row({"x": 1}, lb=1))).statistics[key] for key in counts] == [1, 1, 0, 0]
     assert [solve(bilevel.load("unbounded-leader")).statistics[key] for key in counts] == [1, 1, 0, 0]
 
@@ -95,13 +99,43 @@ def test_only_auto_falls_back_from_a_licence_that_does_not_serve(monkeypatch, ta
 
 def test_a_solver_that_always_fails_gives_no_verdict(monkeypatch):
     monkeypatch.setattr(highs, "solve", lambda model, request: Answer("failed"))
-    assert solve(tracking()).status == "unknown"
+    monkeypatch.setattr(WarmLP, "_run", lambda lp, cutoff: Vertex("failed"))
+    for encoding in ("auto", "big-m"):
+        assert solve(tracking(), complementarity=encoding).status == "unknown"
+
+
+def test_the_tree_takes_over_from_a_solver_that_fails(monkeypatch):
+    monkeypatch.setattr(highs, "solve", lambda model, request: Answer("failed"))
+    result = solve(tracking(), complementarity="big-m")
+    assert (result.status, result.objective, result.statistics["searches"]) == ("optimal", pytest.approx(10), 2)
 
 
 def test_infeasibility_that_rests_on_false_bounds_is_refuted(monkeypatch):
     def with_false_bounds(model, *_):
         return model.with_zero_sides(np.array([0]), left=True)
 
-    monkeypatch.setattr(formulate, "bounded", with_false_bounds)
-    result = solve(tracking(row({"y": 1}, lb=1)))
+    monkeypatch.setattr(formulate, "probed", with_false_bounds)
+    result = solve(tracking(row({"y": 1}, lb=1)), complementarity="big-m")
     assert (result.status, result.objective, result.statistics["searches"]) == ("optimal", pytest.approx(10), 2)
+
+
+def test_a_refusal_names_the_product_that_stays():
+    problem = document({"x": (0, 1), "z": (0, 1)}, player(["x", "z"], "max", {}, [("x", "z", 1)]))
+    with pytest.raises(bilevel.UnsupportedError, match='product of "x" and "z"'):
+        solve(problem)
+
+
+def test_scip_keeps_its_messages_to_itself_but_not_those_of_progress(monkeypatch, capfd):
+    class Noisy(pytest.importorskip("pyscipopt").Model):
+        def optimize(self):
+            os.write(2, b"numerical troubles")
+            super().optimize()
+
+    def speak(_):
+        os.write(2, b".")
+        monitor.interrupted = True
+
+    monitor = Monitor()
+    monkeypatch.setattr("pyscipopt.Model", Noisy)
+    SCIP.load().solve(market_split(), Request(monitor, on_bound=speak))
+    assert set(capfd.readouterr().err) == {"."}

@@ -83,7 +83,7 @@ def test_a_second_ctrl_c_raises(solver):
 def test_an_alarm_that_our_own_code_takes_for_a_broken_pipe_still_ends_the_solve(alarm, monkeypatch):
     stops = []
 
-    def careless(_problem, _options, monitor):
+    def careless(_problem, _options, monitor, _start):
         with suppress(OSError):
             signal.raise_signal(signal.SIGUSR1)
         stops.append(monitor.should_stop)

@@ -1,14 +1,18 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 from bilevel.exact.probing import SideLP
-from reformulations.bounds import bounded
+from bilevel.monitor import Monitor
+from reformulations.bounds import probed, propagated
 from tests.general.random_problems import document, player, random_problem, row
 from tests.reformulations.models import feasible_points, model_of
 
 
 def bounded_pairs(model, with_lps=True):
-    return bounded(model, SideLP(model) if with_lps else None, lambda: False).pairs
+    model, *_ = propagated(model, np.zeros((2, 0), dtype=int))
+    return probed(model, SideLP(model, Monitor()) if with_lps else None, lambda: False).pairs
 
 
 @pytest.mark.parametrize("kind", ["linear", "quadratic", "nash", "duals", "cournot", "bidder"])
@@ -34,3 +38,14 @@ def test_a_multiplier_that_can_grow_without_end_gets_no_bound():
     follower = player(["y"], "min", {"y": 1}, constraints=[row({"y": 1, "x": -1}, ub=0)])
     pairs = bounded_pairs(model_of(document({"x": (0, 1), "y": (0, None)}, player(["x"], "min", {}), follower)))
     assert np.isinf(pairs.right_max).all()
+
+
+def test_probing_stops_once_it_yields_nothing():
+    names = [f"x{k}" for k in range(400)]
+    rows = [row({a: 1, b: -1}, ub=1) for a, b in pairwise(names)]
+    model = model_of(
+        document(dict.fromkeys(names, (None, None)), player([], "min", {}), player(names, "min", {}, [], rows))
+    )
+    asked = []
+    probed(model, lambda side, *_: asked.append(side) or np.inf, lambda: False)
+    assert 0 < len(set(asked)) <= 30

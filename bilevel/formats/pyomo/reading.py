@@ -2,11 +2,12 @@
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 from pyomo.common.collections import ComponentSet
 from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.core.base.suffix import Suffix
 from pyomo.core.expr import value
 from pyomo.repn.beta.matrix import MatrixConstraint as CompiledConstraint
 
@@ -17,6 +18,7 @@ from bilevel.formats.pyomo.marks import refuse_kernel
 from bilevel.formats.pyomo.players import Part, Players, members
 from bilevel.formats.pyomo.remedies import chooses_nothing, only_a_name
 from bilevel.general.problem import GeneralProblem
+from bilevel.result import Result
 
 
 class Reading:
@@ -35,9 +37,23 @@ class Reading:
             raise InputError(*dict.fromkeys(self._mistakes))
         self.problem = GeneralProblem.from_dict({"name": model.name, **document})
 
-    def load(self, values: Mapping[str, float]) -> None:
-        for variable, name in self._expressions.names.items():
+    def values(self) -> dict[str, float]:
+        """Those that the model's variables hold."""
+        held = {name: variable.value for variable, name in self._expressions.names.items()}
+        return {name: float(each) for name, each in held.items() if each is not None and math.isfinite(each)}
+
+    def load(self, result: Result) -> None:
+        """Set the variables, and fill the import suffixes `dual` and `rc` of the model and of its followers."""
+        if (values := result.values) is None:
+            return
+        variables = {name: variable for variable, name in self._expressions.names.items()}
+        for name, variable in variables.items():
             variable.set_value(round(values[name]) if variable.is_integer() else values[name], skip_validation=True)
+        model = self._players.leader.block
+        for part, multipliers in zip(self._players.followers, (result.multipliers or {}).values(), strict=False):
+            for block in (model, part.block):
+                _fill(block, "dual", zip(part.constraints, multipliers.constraints.values(), strict=False))
+                _fill(block, "rc", ((variables[name], each) for name, each in multipliers.bounds.items()))
 
     def _document(self) -> dict[str, Any]:
         parts = [self._players.leader, *self._players.followers]
@@ -108,6 +124,12 @@ class Reading:
         dual = self._players.duals.get(constraint)
         priced = {} if dual is None else {"dual": self._expressions.name(dual)}
         return row(constraint.name, self._expressions.linear(body), lower, upper) | priced
+
+
+def _fill(block: Any, name: str, entries: Iterable[tuple[Any, float]]) -> None:
+    suffix = block.component(name)
+    if isinstance(suffix, Suffix) and suffix.active and suffix.import_enabled():
+        suffix.update_values(entries)
 
 
 def _sides(constraint: Any) -> tuple[float | None, Any, float | None]:

@@ -65,6 +65,16 @@ def result_sheets(result: Result) -> list[Sheet]:
     sheets = [Sheet("summary", ["item", "value"], facts)]
     if result.values is not None:
         sheets.append(Sheet("values", ["variable", "value"], list(result.values.items())))
+    if result.multipliers:
+        multipliers = [
+            (follower, kind, *entry)
+            for follower, each in result.multipliers.items()
+            for kind, entries in (("constraint", each.constraints), ("bound", each.bounds))
+            for entry in entries.items()
+        ]
+        sheets.append(Sheet("multipliers", ["follower", "kind", "name", "multiplier"], multipliers))
+    if result.conflict:
+        sheets.append(Sheet("conflict", ["constraint"], [(name,) for name in result.conflict]))
     if result.periods is None:
         return sheets
     periods = list(enumerate(result.periods, 1))

@@ -6,7 +6,7 @@ are of like size, and for a gap that is well above those tolerances.
 
 from bilevel.backends.protocol import FEASIBILITY
 from bilevel.core.gap import allowance
-from bilevel.exact.solve import Found
+from bilevel.exact.formulation import Found
 from reformulations.model import Model
 from reformulations.scaling import spread
 

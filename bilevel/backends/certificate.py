@@ -1,0 +1,72 @@
+"""Bounds on a linear programme from any row multipliers, by arithmetic alone (Neumaier and Shcherbina, 2004).
+
+For multipliers y and reduced costs d = c - Aᵀy, c·x = d·x + y·Ax, and each term is at least its value at one end of
+its range. With c = 0, a positive bound proves that no point exists. A reduced cost that is below `_BACKWARD` of its own
+terms counts as zero, so the bound is exact for data that differ by that share. That holds in any units.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from reformulations.algebra import Indices, Matrix, Vector
+
+_BACKWARD = 1e-10
+# Multipliers below such a share of the largest may be noise, or may be needed. Each guess gives a valid bound.
+_NOISE = (1e-13, 0.0, 1e-10, 1e-8)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """`slopes` are the reduced costs and then the multipliers: the least that leaving each bound costs."""
+
+    bound: float
+    slopes: Vector
+    size: float = 0.0  # of the terms that make up the bound
+
+
+class Certifier:
+    """For one matrix. Ranges are given for the columns and then for the rows."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._transposed, self._sizes = matrix.T.copy(), abs(matrix.T).copy()
+        self._width = matrix.shape[1]
+
+    def change(self, positions: Indices, values: Vector) -> None:
+        self._transposed.data[positions], self._sizes.data[positions] = values, abs(values)
+
+    def bound(
+        self,
+        costs: Vector,
+        y: Vector,
+        lower: Vector,
+        upper: Vector,
+        x: Vector,
+        enough: float,
+        terms: Vector | None = None,
+    ) -> Certificate:
+        """The best certificate near y, or the first one that reaches `enough`. `terms` are those behind each cost."""
+        stated = abs(costs) if terms is None else terms
+        width, best = self._width, Certificate(-math.inf, np.zeros(len(lower)))
+        y = np.where(np.isfinite(np.where(y > 0, lower[width:], upper[width:])), y, 0.0)
+        sizes = abs(y)
+        for noise in _NOISE:
+            kept = y * (sizes > noise * sizes.max(initial=0))
+            reduced = costs - self._transposed @ kept
+            is_noise = abs(reduced) <= _BACKWARD * (stated + self._sizes @ abs(kept))
+            slopes = np.concatenate([np.where(is_noise, 0.0, reduced), kept])
+            used = slopes.nonzero()[0]
+            ends = slopes[used] * np.where(slopes[used] > 0, lower[used], upper[used])
+            size = float(abs(ends).sum())
+            if (bound := float(ends.sum() + (reduced * is_noise) @ x) - 1e-15 * size) > best.bound:
+                best = Certificate(bound, slopes, size)
+            if best.bound >= enough:
+                break
+        return best
+
+    def refutes(self, ray: Vector, lower: Vector, upper: Vector) -> bool:
+        """Whether the multipliers prove that the ranges cannot all be met (Farkas's lemma)."""
+        zeros = np.zeros(self._width)
+        found = self.bound(zeros, ray, lower, upper, zeros, enough=1e-10 * abs(ray).max(initial=0))
+        return found.bound > 1e-12 * found.size

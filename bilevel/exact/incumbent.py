@@ -1,0 +1,46 @@
+"""The best verified point so far, and what it makes a bound worth."""
+
+import math
+import threading
+
+import numpy as np
+
+from bilevel.core.gap import allowance
+from bilevel.exact.formulation import Candidate, Formulation
+from reformulations.algebra import Vector
+
+
+class Incumbent:
+    def __init__(self, formulation: Formulation, gap: float) -> None:
+        self._formulation, self.gap = formulation, gap
+        self.best: Candidate | None = None
+        self.spare: Candidate | None = None  # the best of those that a user's constant forbids
+        self._lock = threading.Lock()
+
+    @property
+    def value(self) -> float:
+        return self.best.value if self.best else math.inf
+
+    @property
+    def threshold(self) -> float:
+        """A node whose bound reaches this holds nothing that matters."""
+        best = self.best
+        return best.value - 0.95 * allowance(best.value, self.gap, best.scale) if best else math.inf
+
+    def allowance(self, gap: float | None = None) -> float:
+        return allowance(self.best.value, self.gap if gap is None else gap, self.best.scale) if self.best else 0.0
+
+    def offer(self, x: Vector | None) -> Candidate | None:
+        candidate = None if x is None else self._formulation.complete(x)
+        if candidate is None:
+            return None
+        with self._lock:  # Heuristics may run beside the search.
+            if self._formulation.is_exact or self._obeys_constant(candidate.x):
+                self.best = min(self.best or candidate, candidate, key=lambda each: each.value)
+            else:
+                self.spare = min(self.spare or candidate, candidate, key=lambda each: each.value)
+        return candidate
+
+    def _obeys_constant(self, x: Vector) -> bool:
+        pairs = self._formulation.model.pairs
+        return bool((np.r_[pairs.left(x) - pairs.left_max, pairs.right(x) - pairs.right_max] <= 1e-8).all())

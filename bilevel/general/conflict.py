@@ -1,0 +1,96 @@
+"""Why a problem is infeasible: its rows conflict by themselves, or only together with the followers' optimality.
+
+A conflict is reduced by the deletion filter (Chinneck and Dravnieks, 1991), which drops blocks of rows at once while
+that works. What is left is irreducible, unless time runs out.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bilevel.backends import highs
+from bilevel.backends.protocol import Request
+from bilevel.backends.simplex import WarmLP
+from bilevel.monitor import Monitor
+from reformulations.algebra import Indices, Pairs, Quadratic, Rows, Variables, diagonal
+from reformulations.model import Model
+from reformulations.program import BilevelProgram
+from reformulations.scaling import balanced
+
+_MOST_SECONDS = 10.0
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    explanation: str
+    conflict: list[str] | None = None  # empty if the rows alone can be met, and None if that is not known
+
+
+def diagnose(program: BilevelProgram, monitor: Monitor) -> Diagnosis:
+    monitor, model = monitor.aside(_MOST_SECONDS), _constraints(program)
+    rows, everything = model.rows, np.arange(len(model.rows))
+    free = np.full(model.width, np.inf)
+    lp = WarmLP(np.zeros(model.width), rows.matrix, np.r_[-free, rows.lower], np.r_[free, rows.upper], monitor)
+
+    def conflicts(kept: Indices) -> bool:
+        is_kept = np.isin(everything, kept)
+        lower, upper = np.where(is_kept, rows.lower, -np.inf), np.where(is_kept, rows.upper, np.inf)
+        return lp.solve(np.r_[-free, lower], np.r_[free, upper]).bound == math.inf
+
+    def status_in_integers(kept: Indices) -> str:
+        return highs.solve(
+            Model(model.variables, rows.take(kept), model.objective, model.pairs), Request(monitor)
+        ).status
+
+    if conflicts(everything):
+        return _named(rows, _filtered(everything, conflicts, monitor), "These constraints conflict by themselves")
+    status = status_in_integers(everything)
+    if status == "infeasible":
+        kept = _filtered(everything, lambda kept: status_in_integers(kept) == "infeasible", monitor)
+        return _named(rows, kept, "No whole numbers meet these constraints")
+    if status != "solved":
+        return Diagnosis("It was not settled in time whether the constraints alone can be met.")
+    causes = ["every follower at its optimum"] * bool(program.followers) + ["every pair complementary"] * bool(
+        program.pairs
+    )
+    return Diagnosis(f"The constraints alone can be met, but not with {' and '.join(causes)}.", [])
+
+
+def _constraints(program: BilevelProgram) -> Model:
+    """Every player's rows, the signs of the pairs' sides, and the bounds, all as rows."""
+    variables, pairs, width = program.variables, program.pairs, len(program.variables)
+    sides = {"left": pairs.left, "right": pairs.right}
+    identity = diagonal(np.ones(width))
+    rows = Rows.join(
+        [
+            Rows.of([f"lower bound of {name}" for name in variables.names], identity, lower=variables.lower),
+            Rows.of([f"upper bound of {name}" for name in variables.names], identity, upper=variables.upper),
+            *(side.within([f"{word} side of {name}" for name in pairs.names], 0.0) for word, side in sides.items()),
+            program.rows,
+            *(follower.rows for follower in program.followers),
+        ]
+    )
+    rows = rows.take(np.flatnonzero(np.isfinite(rows.lower) | np.isfinite(rows.upper)))
+    free = Variables.of(variables.names, -np.inf, np.inf, variables.integer)
+    return balanced(Model(free, rows, Quadratic.of(np.zeros(width)), Pairs.none(width)))[0]
+
+
+def _filtered(kept: Indices, conflicts: Callable[[Indices], bool], monitor: Monitor) -> Indices:
+    blocks = [kept]
+    while blocks and not monitor.should_stop:
+        block = blocks.pop()
+        if conflicts(rest := np.setdiff1d(kept, block)):
+            kept = rest
+        elif len(block) > 1:
+            blocks += np.array_split(block, 2)
+    return kept
+
+
+def _named(rows: Rows, kept: Indices, lead: str) -> Diagnosis:
+    names = [rows.names[k] for k in kept]
+    more = f", and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    listed = ", ".join(f'"{name}"' for name in names[:_MOST_NAMED])
+    return Diagnosis(f"{lead}, whatever the followers prefer: {listed}{more}.", names)

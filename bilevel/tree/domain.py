@@ -1,0 +1,118 @@
+"""What a node has decided, and what that means for the ranges of an LP's columns and rows."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reformulations.algebra import Affine, Indices, Mask, Matrix, Vector, stack
+from reformulations.intervals import tighten
+from reformulations.model import Model
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The sides that are zero, the left ones first, and the bounds of the integer variables."""
+
+    zeros: Mask
+    lower: Vector
+    upper: Vector
+
+
+class Space:
+    """A model's rows and sides as *entries*: its columns, and then one row for each direction that occurs.
+
+    So the two slacks of a range share one row, and a side that is one variable needs none.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, variables, rows, pairs = model, model.variables, model.rows, model.pairs
+        self.sides, self.pairs = Affine.join([pairs.left, pairs.right]), len(pairs)
+        self.integers, count = np.flatnonzero(variables.integer), 2 * len(pairs)
+        self.matrix, entries, scales = _distinct(stack([self.sides.matrix, rows.matrix]))
+        most = np.r_[pairs.left_max, pairs.right_max]
+        ends = np.array([np.r_[-self.sides.offset, rows.lower], np.r_[most - self.sides.offset, rows.upper]]) / scales
+        self.lower = np.r_[variables.lower, np.full(self.matrix.shape[0], -np.inf)]
+        self.upper = np.r_[variables.upper, np.full(self.matrix.shape[0], np.inf)]
+        np.maximum.at(self.lower, entries, np.where(scales > 0, ends[0], ends[1]))
+        np.minimum.at(self.upper, entries, np.where(scales > 0, ends[1], ends[0]))
+        self.entries, self.scales, self._roots = entries[:count], scales[:count], ends[0, :count]
+        self._implied = self._implications()
+        pure = rows.take(np.flatnonzero(abs(rows.matrix) @ ~variables.integer == 0))
+        self._pure = pure.matrix[:, self.integers].tocoo(), pure.lower, pure.upper
+        self._pure[0].eliminate_zeros()
+        lower, upper = np.ceil(self.lower[self.integers] - 1e-9), np.floor(self.upper[self.integers] + 1e-9)
+        self.root = self.with_bounds(Domain(most <= 0, lower, upper), lower, upper)
+
+    def ranges(self, domain: Domain) -> tuple[Vector, Vector]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[self.integers], upper[self.integers] = domain.lower, domain.upper
+        zeros = domain.zeros.nonzero()[0]
+        rising, falling = zeros[self.scales[zeros] > 0], zeros[self.scales[zeros] < 0]
+        np.minimum.at(upper, self.entries[rising], self._roots[rising])
+        np.maximum.at(lower, self.entries[falling], self._roots[falling])
+        return lower, upper
+
+    def undecided(self, domain: Domain) -> Mask:
+        return ~(domain.zeros[: self.pairs] | domain.zeros[self.pairs :])
+
+    def with_zero(self, domain: Domain, side: int) -> Domain:
+        zeros = domain.zeros.copy()
+        zeros[[side, *self._implied.get(side, ())]] = True
+        return replace(domain, zeros=zeros)
+
+    def with_bounds(self, domain: Domain, lower: Vector, upper: Vector) -> Domain:
+        """Rows of integers alone, such as a budget, may then fix others."""
+        entries, row_lower, row_upper = self._pure
+        if entries.nnz:
+            lower, upper = lower.copy(), upper.copy()
+            tighten(entries, lower, upper, row_lower, row_upper)
+            lower, upper = np.ceil(lower - 1e-6), np.floor(upper + 1e-6)
+        return replace(domain, lower=lower, upper=upper)
+
+    def around(self, x: Vector, domain: Domain | None = None) -> Domain:
+        """With the integers of x rounded, and the smaller side of each undecided pair at zero."""
+        domain = domain or self.root
+        left, right = self.sides(x).reshape(2, -1)
+        zeros = domain.zeros | (np.array([left <= right, left > right]) & self.undecided(domain)).ravel()
+        whole = np.clip(np.round(x[self.integers]), domain.lower, domain.upper)
+        return Domain(zeros, whole, whole)
+
+    def restricted(self, domain: Domain) -> Model:
+        lower, upper = self.model.variables.lower.copy(), self.model.variables.upper.copy()
+        lower[self.integers], upper[self.integers] = domain.lower, domain.upper
+        left, right = (np.flatnonzero(each) for each in domain.zeros.reshape(2, -1))
+        return self.model.with_bounds(lower, upper).with_zero_sides(left, True).with_zero_sides(right, False)
+
+    def _implications(self) -> dict[int, list[int]]:
+        """At one end of a range the other end's slack is positive, so its partner is zero."""
+        sharing, implied = defaultdict(list), defaultdict(list)
+        for side in np.flatnonzero(np.bincount(self.entries, minlength=1)[self.entries] > 1).tolist():
+            sharing[self.entries[side]].append(side)
+        for sides in sharing.values():
+            roots = self._roots[sides]
+            for side, root in zip(sides, roots, strict=True):
+                is_positive = (root - roots) * np.sign(self.scales[sides]) > 1e-9 * (abs(root) + abs(roots))
+                implied[side] = ((np.array(sides)[is_positive] + self.pairs) % (2 * self.pairs)).tolist()
+        return implied
+
+
+def _distinct(matrix: Matrix) -> tuple[Matrix, Indices, Vector]:
+    """The rows that are needed, and for each given row the entry and the scale whose product it is."""
+    matrix = matrix.sorted_indices()
+    matrix.eliminate_zeros()
+    height, width = matrix.shape
+    counts, starts = np.diff(matrix.indptr), matrix.indptr[:-1]
+    leading = np.ones(height)
+    leading[counts > 0] = matrix.data[starts[counts > 0]]
+    shapes, entries, firsts = matrix.data / np.repeat(leading, counts), np.zeros(height, dtype=int), dict[bytes, int]()
+    entries[counts == 1] = matrix.indices[starts[counts == 1]]
+    others = np.flatnonzero(counts != 1)
+    spans = map(slice, starts[others].tolist(), (starts + counts)[others].tolist())
+    keys = (matrix.indices[span].tobytes() + shapes[span].tobytes() for span in spans)
+    first = np.array([firsts.setdefault(key, row) for key, row in zip(keys, others.tolist(), strict=True)], dtype=int)
+    kept, entries[others] = np.unique(first, return_inverse=True)
+    entries[others] += width
+    scales = leading.copy()
+    scales[others] /= leading[first]
+    return matrix[kept], entries, scales

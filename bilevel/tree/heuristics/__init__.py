@@ -1,0 +1,1 @@
+"""Good points, before the tree and beside it. Start at `portfolio.py`."""

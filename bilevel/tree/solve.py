@@ -1,0 +1,121 @@
+"""Puts the tree and the heuristics together, and shares the work between them."""
+
+import contextvars
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from bilevel.backends.highs import one_pool
+from bilevel.exact.formulation import Formulation, Found
+from bilevel.exact.incumbent import Incumbent
+from bilevel.monitor import Monitor
+from bilevel.options import Options
+from bilevel.result import Statistics
+from bilevel.tree.branching import Branching
+from bilevel.tree.domain import Space
+from bilevel.tree.heuristics.portfolio import Portfolio
+from bilevel.tree.relaxation import NodeRelaxation
+from bilevel.tree.search import Tree
+from reformulations.algebra import Vector
+
+_HEURISTICS_SHARE = 0.3  # of the tree's work, while both have one core
+_WORK_FOR_A_CORE = 10_000  # Then the heuristics get a thread, since HiGHS lets go of Python's lock.
+_WORK_BEFORE_HANDOVER = 20_000
+
+
+def first_points(formulation: Formulation, incumbent: Incumbent, given: Sequence[Vector], monitor: Monitor) -> None:
+    """For a solver's own tree. An objective that is not convex is replaced by its linear part meanwhile."""
+    model = formulation.model
+    model = model.with_linear_objective(model.objective.linear) if model.squares is None else model
+    with one_pool():
+        portfolio = Portfolio(replace(formulation, model=model), space := Space(model), incumbent, monitor)
+        root = portfolio.relaxation.solve(space.root)
+        portfolio.start(root.x if root.status == "solved" else None, given)
+
+
+class TreeSolve:
+    """`given` are the user's starting points, with NaN for what is missing."""
+
+    def __init__(self, formulation: Formulation, incumbent: Incumbent, options: Options, monitor: Monitor) -> None:
+        assert formulation.followers
+        self._formulation, self._incumbent, self._options = formulation, incumbent, options
+        self._monitor, self._aside, self._started = monitor, monitor.aside(), monitor.seconds
+        self._space = space = Space(formulation.model)
+        linking, variables = formulation.followers.linking, formulation.model.variables
+        self._relaxation = NodeRelaxation(space, formulation.followers.gaps, monitor)
+        is_discrete = (variables.integer | (variables.lower == variables.upper))[linking].all()
+        # Fixing the leader's decision settles the followers, which pays if that takes fewer steps than the pairs do.
+        steps = np.log2(np.maximum(space.root.upper - space.root.lower, 0) + 1)[linking[space.integers]].sum()
+        self._branching = Branching(
+            space, linking[space.integers] & is_discrete & (steps <= space.undecided(space.root).sum())
+        )
+        self._tree = Tree(formulation, self._relaxation, self._branching, incumbent, monitor, settles=bool(is_discrete))
+        self._latest: Vector | None = None
+        self._hands_over: Callable[[], bool] | None = None
+        self._beside: Future[None] | None = None
+
+    @cached_property
+    def _portfolio(self) -> Portfolio:
+        return Portfolio(self._formulation, self._space, self._incumbent, self._aside)
+
+    def run(self, given: Sequence[Vector] = (), hands_over: Callable[[], bool] | None = None) -> Found:
+        """`hands_over` is asked once, if the tree grows on fractional integers. If it says yes, the search ends."""
+        self._hands_over = hands_over
+        with one_pool(), ThreadPoolExecutor(1) as thread:
+            root = self._relaxation.solve(self._space.root)
+            x = root.x if root.status == "solved" else None
+            is_done = root.status == "pruned" or (x is not None and not self._branching.choices(self._space.root, x))
+            if given or (self._options.uses("start") and not is_done):
+                self._portfolio.start(x, given)
+            try:
+                self._tree.run(self._space.root, lambda x: self._after_node(x, thread))
+            finally:
+                self._aside.interrupted = True
+        if self._beside:
+            self._beside.result()
+        self._report()
+        tree, model = self._tree, self._formulation.model
+        statistics: Statistics = {
+            **self._formulation.statistics,
+            "complementarity": "branch",
+            "variables": model.width,
+            "integers": len(self._space.integers),
+            "rows": self._space.matrix.shape[0],
+            "nodes": tree.nodes,
+            "lps": self._relaxation.solves,
+            "build_seconds": self._started,
+            "solve_seconds": self._monitor.seconds - self._started,
+        }
+        return Found(self._incumbent.best, tree.bound, tree.is_unbounded, "highs", statistics)
+
+    def _after_node(self, x: Vector | None, thread: ThreadPoolExecutor) -> bool:
+        self._report()
+        if self._hands_over and self._relaxation.work > _WORK_BEFORE_HANDOVER and self._branching.is_about_integers:
+            asked, self._hands_over = self._hands_over, None
+            if asked():
+                return False
+        if x is None or not self._options.uses("start"):
+            return True
+        self._latest, work = x, self._relaxation.work
+        if self._beside is None and self._options.cores > 1 and work > _WORK_FOR_A_CORE:
+            self._beside = thread.submit(contextvars.copy_context().run, self._search_beside, self._portfolio)
+        while self._beside is None and self._portfolio.relaxation.work < _HEURISTICS_SHARE * work and self._is_open:
+            self._portfolio.step(x)
+        return True
+
+    @property
+    def _is_open(self) -> bool:
+        return not self._aside.should_stop and self._tree.bound < self._incumbent.threshold
+
+    def _search_beside(self, portfolio: Portfolio) -> None:
+        with one_pool():
+            while self._latest is not None and not self._aside.should_stop:
+                portfolio.step(self._latest)
+
+    def _report(self) -> None:
+        stated, best = self._formulation.stated, self._incumbent.best
+        bound = stated(min(self._tree.bound, self._incumbent.value)) if self._formulation.is_exact else None
+        self._monitor.report("nodes", stated(best.value) if best else None, bound, self._tree.nodes)

@@ -1,0 +1,90 @@
+"""Interval propagation."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from reformulations.algebra import Affine, Indices, Vector
+from reformulations.model import Model
+
+_ROUNDS = 8
+_ROUNDING = 1e-14
+
+
+def tighten(entries: sparse.coo_array, lower: Vector, upper: Vector, row_lower: Vector, row_upper: Vector) -> None:
+    """One round, in place: each variable is bounded by each of its rows and the bounds of the others."""
+    row, column = entries.row, entries.col
+    for value, limit in ((entries.data, row_upper), (-entries.data, -row_lower)):
+        least = value * np.where(value > 0, lower[column], upper[column])
+        infinite = np.isinf(least)
+        least[infinite] = 0.0
+        others = np.bincount(row, least, len(limit))[row] - least
+        usable = (np.bincount(row, infinite, len(limit))[row] == infinite) & np.isfinite(limit[row])
+        rounding = _ROUNDING * np.bincount(row, abs(least), len(limit))[row]
+        implied = (limit[row] - others + rounding) / value
+        np.minimum.at(upper, column[usable & (value > 0)], implied[usable & (value > 0)])
+        np.maximum.at(lower, column[usable & (value < 0)], implied[usable & (value < 0)])
+
+
+class Intervals:
+    """Over a model's rows and the sides of its pairs. Sides count the left ones first."""
+
+    def __init__(self, model: Model) -> None:
+        self.sides = Affine.join([model.pairs.left, model.pairs.right])
+        self.count = len(model.pairs)
+        self._model = model
+        rows = Affine.join([self.sides, Affine.of(model.rows.matrix)])
+        self._entries = rows.matrix.tocoo()
+        self._entries.eliminate_zeros()
+        self._positive, self._negative = self.sides.matrix.maximum(0), self.sides.matrix.minimum(0)
+        self._lower = np.r_[-self.sides.offset, model.rows.lower]
+
+    def partner(self, side: Any) -> Any:
+        return (side + self.count) % (2 * self.count)
+
+    def side_limits(self, limits: Vector, positive: int | None = None) -> tuple[Vector, bool]:
+        """Tighter limits on the sides, with zeros where the partner must be positive, and whether they can hold.
+
+        The side `positive` is assumed to be at least 1.
+        """
+        limits, ranges = self.propagated(limits, positive)
+        return limits, ranges is not None
+
+    def propagated(self, limits: Vector, positive: int | None = None) -> tuple[Vector, tuple[Vector, Vector] | None]:
+        """The sides' limits, and the variables' ranges unless the limits cannot hold."""
+        lower, upper = self._model.variables.lower.copy(), self._model.variables.upper.copy()
+        row_lower, offset = self._lower.copy(), self.sides.offset
+        if positive is not None:
+            row_lower[positive] += 1.0
+        doubt = 1e-7 * (1 + abs(offset))
+        for _ in range(_ROUNDS):
+            before = np.concatenate([lower, upper, limits])
+            tighten(self._entries, lower, upper, row_lower, np.concatenate([limits - offset, self._model.rows.upper]))
+            if (lower > upper + 1e-7 * (1 + np.minimum(abs(lower), abs(upper)))).any():
+                return limits, None
+            # Bounds that cross by a rounding error would drive each other apart, round after round.
+            lower, upper = np.minimum(lower, upper), np.maximum(lower, upper)
+            least = self._positive @ lower + self._negative @ upper + offset
+            most = self._positive @ upper + self._negative @ lower + offset
+            if (most < -doubt).any():
+                return limits, None
+            limits = np.minimum(limits, np.where(most > 0, most + _ROUNDING * (most + abs(offset)), 0.0))
+            limits[self.partner(np.flatnonzero(least > doubt))] = 0.0
+            if np.array_equal(before, np.concatenate([lower, upper, limits])):
+                break
+        return limits, (lower, upper)
+
+    def beside_zeros(self, sides: Indices, zeros: Indices, lower: Vector, upper: Vector) -> Vector:
+        """The most that each side can be while another is zero, if it is one variable that raises the other."""
+        matrix, most = self.sides.matrix, np.full(len(sides), np.inf)
+        single = np.flatnonzero((np.diff(matrix.indptr)[sides] == 1) & (self.sides.offset[sides] == 0))
+        own, other = matrix[sides[single]], matrix[zeros[single]].tocoo()
+        is_own = other.col == own.indices[other.row]
+        terms = np.where(is_own, 0.0, other.data * np.where(other.data > 0, lower[other.col], upper[other.col]))
+        offset = self.sides.offset[zeros[single]]
+        room = _ROUNDING * (np.bincount(other.row, abs(terms), len(single)) + abs(offset))
+        room -= np.bincount(other.row, terms, len(single)) + offset
+        rate = np.bincount(other.row, other.data * is_own, len(single)) / own.data
+        most[single[rate > 0]] = np.maximum(room[rate > 0] / rate[rate > 0], 0.0)
+        return most
