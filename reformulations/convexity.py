@@ -14,14 +14,23 @@ _MOST_DENSE = 1_000  # variables in a group. Eigenvalues are surer than pivots w
 
 def components(links: Matrix) -> Iterator[Indices]:
     """The groups of columns that rows tie together. Columns in no row are left out."""
-    from scipy.sparse.csgraph import connected_components
-
-    used = sparse.csr_array(links != 0, dtype=float)
-    _, labels = connected_components(sparse.block_array([[None, used.T], [used, None]]), directed=False)
-    columns = np.unique(used.indices)
+    used = sparse.csr_array(links != 0)
+    labels, columns = column_groups(used), np.flatnonzero(np.bincount(used.indices))
     order = columns[np.argsort(labels[columns], kind="stable")]
     if len(order):
         yield from np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def column_groups(matrix: Matrix) -> Indices:
+    """For each column the first one that rows tie it to. SciPy's graph module takes longer to import than most solves."""
+    labels, counts = np.arange(matrix.shape[1]), np.diff(matrix.indptr)
+    columns, firsts = matrix.indices, np.repeat(matrix.indices[matrix.indptr[:-1][counts > 0]], counts[counts > 0])
+    while (apart := labels[columns] != labels[firsts]).any():
+        ends = np.sort([labels[columns[apart]], labels[firsts[apart]]], axis=0)
+        np.minimum.at(labels, ends[1], ends[0])
+        while (labels != labels[labels]).any():
+            labels = labels[labels]
+    return labels
 
 
 def coupling(hessian: Matrix) -> Matrix:

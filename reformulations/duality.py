@@ -4,7 +4,7 @@ Each identity gets a weight, and each product of two variables that should cance
 weights. That system is as sparse as the problem.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,17 +16,20 @@ from reformulations.identities import Identities, Terms
 from reformulations.model import Model, Squares
 from reformulations.weights import MOST_GROWTH
 
+# From a positive definite matrix to the function that solves with it.
+Factoriser = Callable[[Matrix], Callable[[Vector], Vector]]
+
 _REFINEMENTS = 8
 _BISECTIONS = 6
 
 
-def by_duality(model: Model, identities: Identities, natural: float = 1.0) -> Model | None:
+def by_duality(model: Model, identities: Identities, natural: float, factorise: Factoriser) -> Model | None:
     """The model with an objective that is linear, or else convex, and the same at every feasible point.
 
     `natural` is the weight at which the identities add up to the complementarity gap, in the objective's unit.
     """
     terms = identities.beside(model.objective)
-    for weights in _candidates(terms, natural):
+    for weights in _candidates(terms, natural, factorise):
         objective = terms.combined(sparse.csr_array(weights[:, None])).quadratic()
         if (forms := sparse_root(objective.hessian)) is not None:
             return replace(model, objective=objective, squares=Squares.of(forms))
@@ -56,10 +59,10 @@ def stubborn_product(model: Model, identities: Identities) -> tuple[int, int] | 
     return (int(terms.first[found[0]]), int(terms.second[found[0]])) if len(found) else None
 
 
-def _candidates(terms: Terms, natural: float) -> Iterator[Vector]:
+def _candidates(terms: Terms, natural: float, factorise: Factoriser) -> Iterator[Vector]:
     """To cancel all products; only those that must go; and those with the gap added, as a Cournot leader needs."""
-    yield _cancelling(terms.products)
-    yield (weights := _cancelling(terms.products[_has_flat_factor(terms)]))
+    yield _cancelling(terms.products, factorise)
+    yield (weights := _cancelling(terms.products[_has_flat_factor(terms)], factorise))
     yield weights + np.r_[0.0, np.full(len(weights) - 1, natural)]
 
 
@@ -70,10 +73,8 @@ def _has_flat_factor(terms: Terms) -> Mask:
     return ~(is_curved[terms.first] & is_curved[terms.second])
 
 
-def _cancelling(products: Matrix) -> Vector:
+def _cancelling(products: Matrix, factorise: Factoriser) -> Vector:
     """Weights for the columns, the first one 1, that bring each row nearest to zero."""
-    from scipy.sparse.linalg import splu
-
     if not products[:, 1:].count_nonzero():
         return np.eye(1, products.shape[1])[0]
     largest = abs(products[:, 1:]).max(axis=1).toarray()
@@ -83,8 +84,7 @@ def _cancelling(products: Matrix) -> Vector:
     units = 1 / np.where(lengths > 0, lengths, np.inf)
     matrix = matrix @ diagonal(units)
     # The shift picks the least weights where there is a choice, and refinement removes its bias.
-    normal = sparse.csc_array(matrix.T @ matrix + 1e-10 * sparse.eye_array(len(units)))
-    factors, weights = splu(normal, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0), np.zeros(len(units))
+    solve, weights = factorise(matrix.T @ matrix + 1e-10 * sparse.eye_array(len(units))), np.zeros(len(units))
     for _ in range(_REFINEMENTS):
-        weights += factors.solve(matrix.T @ (target - matrix @ weights))
+        weights += solve(matrix.T @ (target - matrix @ weights))
     return np.r_[1.0, np.where(abs(weights) > 1e-11 * abs(weights).max(), weights, 0.0) * units]

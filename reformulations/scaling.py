@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from reformulations.algebra import Affine, Mask, Matrix, Pairs, Rows, Vector, diagonal, stack
+from reformulations.convexity import column_groups
 from reformulations.model import Model, Squares
 
 _LARGE = 1e4
-_MOST_SWEEPS = 1000
+_MOST_WORK = 1_000_000  # entries times sweeps
 
 
 @dataclass(frozen=True)
@@ -115,9 +116,10 @@ def _stand_ins(matrix: Matrix, anchors: sparse.coo_array, excludes_zero: Mask) -
     is_large = (largest > 0) & (abs(anchors.data) >= _LARGE * largest)
     if not is_large.any():
         return is_large
-    from scipy.sparse.csgraph import connected_components
-
-    count, labels = connected_components(sparse.block_array([[None, matrix], [matrix.T, None]]), directed=False)
+    matrix = sparse.csr_array(matrix)
+    # A row belongs to its columns' group, and an empty one to a group of its own.
+    labels, count = matrix.shape[1] + np.arange(matrix.shape[0]), sum(matrix.shape)
+    labels[matrix.tocoo().row] = column_groups(matrix)[matrix.indices]
     row_units, _ = _geometric_units(matrix, sparse.coo_array(anchors.shape))
     sizes, group, needed = abs(anchors.data) / row_units[anchors.row], labels[anchors.row], excludes_zero[anchors.row]
     usual = np.full(count, np.inf)
@@ -138,7 +140,7 @@ def _geometric_units(matrix: Matrix, anchors: sparse.coo_array) -> tuple[Vector,
     telling = row_counts[entries.row] > 1
     column_counts = np.maximum(np.bincount(entries.col, telling, width), 1)
     rows, columns = np.zeros(height), np.zeros(width)
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(np.clip(_MOST_WORK // max(len(logs), 1), 30, 1000)):
         rows, before = np.bincount(entries.row, logs + columns[entries.col], height) / row_counts, columns
         columns = np.bincount(entries.col, telling * (rows[entries.row] - logs), width) / column_counts
         columns[matrix.shape[1] :] = 0.0

@@ -29,9 +29,10 @@ def test_reformulations_import_neither_bilevel_nor_a_solver():
 @pytest.mark.parametrize(
     ("folder", "above"),
     [
-        ("core", ["backends", "exact", "location", "general", "formats", "api", "reports", "study", "cli"]),
-        ("backends", ["exact", "location", "general", "formats", "reports", "study", "cli"]),
-        ("exact", ["location", "general", "formats", "reports", "study", "cli"]),
+        ("core", ["backends", "exact", "tree", "location", "general", "formats", "api", "reports", "study", "cli"]),
+        ("backends", ["exact", "tree", "location", "general", "formats", "reports", "study", "cli"]),
+        ("exact", ["tree", "location", "general", "formats", "reports", "study", "cli"]),
+        ("tree", ["location", "general", "formats", "reports", "study", "cli"]),
         ("general", ["location", "formats", "reports", "study", "cli"]),
         ("location", ["general", "formats", "api", "reports", "study", "cli"]),
         ("formats", ["api", "reports", "study", "cli"]),

@@ -1,16 +1,15 @@
 """The `bilevel` command: a thin layer over the public API, with one module for each subcommand."""
 
-import gc
 import importlib
 import io
 import logging
-import os
 import sys
 from typing import Any
 
 import click
 
 from bilevel.cli.progress import say
+from bilevel.cli.startup import tune_process
 from bilevel.errors import BilevelError, InputError
 from bilevel.reports.text import printable
 
@@ -68,10 +67,7 @@ def _tell(message: str) -> None:
 @click.version_option(package_name="snc-bilevel")
 def main() -> None:
     """Solve bilevel problems, MPECs and competitive location problems to proven optimality."""
-    # Our dense algebra is small, and idle BLAS threads spin on the cores that solvers and workers need.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Importing SciPy and the solvers makes so many objects that the collector would take a tenth of a short solve.
-    gc.set_threshold(50_000)
+    tune_process()
     logging.getLogger("bilevel").handlers = [_ToStandardError()]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name outside the locale must not lose the result.

@@ -10,6 +10,7 @@ from bilevel.cli import INTERRUPTED, flags
 from bilevel.cli.delivery import check_report_path, deliver, may_write, print_json
 from bilevel.cli.plugins import extensions
 from bilevel.cli.progress import showing_progress
+from bilevel.cli.startup import defer_unused_imports
 from bilevel.formats.problems import Problem
 from bilevel.formats.results import check_result_path
 
@@ -28,6 +29,7 @@ def command(
     file: Path, as_json: bool, start: Path | None, output: Path | None, report: Path | None, **options: Any
 ) -> None:
     """Solve FILE, or a shipped example such as paper-model5."""
+    defer_unused_imports()
     problem = bilevel.load(file)
     if output:
         check_result_path(output, file)

@@ -40,7 +40,7 @@ def command(as_json: bool) -> None:
         if found["size_limited"] is not None:
             items["  Licence"] = _LICENCES[found["size_limited"]]
         click.echo(f"{click.style(title, bold=True)}\n{captioned(items, width)}\n")
-    click.echo(paragraph("For the combined model, --solver auto takes the first of these that can solve it.", width))
+    click.echo(paragraph("For the combined model, --solver auto takes the first of these that suits it.", width))
 
 
 def _examine(solver: Solver) -> dict[str, Any]:

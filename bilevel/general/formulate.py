@@ -5,6 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from bilevel.backends.ldl import factorised
 from bilevel.errors import InputError, UnsupportedError
 from bilevel.exact.formulation import Followers, Formulation, with_choices
 from bilevel.exact.probing import SideLP
@@ -108,7 +109,11 @@ class Formulator:
         sparse = None
         if not isinstance(rule, float):
             stated = convex_as_stated(model)
-            sparse = stated if stated.squares is not None else by_duality(model, self._identities, 1 / units.objective)
+            sparse = (
+                stated
+                if stated.squares is not None
+                else by_duality(model, self._identities, 1 / units.objective, factorised)
+            )
             if sparse is not None and (sparse.objective.is_linear or model.width > _SMALL):
                 return with_most_gap(sparse, gap) if rule == "strongest" and not sparse.objective.is_linear else sparse
         dense = convexified(model, units.left * units.right / units.objective, rule, lambda: self._monitor.should_stop)

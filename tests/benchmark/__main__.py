@@ -9,6 +9,8 @@ from pathlib import Path
 import click
 
 import bilevel
+from tests.benchmark.general import general
+from tests.benchmark.tables import percent, row, table
 from tests.benchmark.timing import timed
 from tests.location.optima import OPTIMA
 
@@ -61,19 +63,6 @@ def cell(run, known=None):
     if result.get("method") == "enumeration" and result["seconds"] < BASELINE_SECONDS:
         return f"{run.seconds:.1f} s" + (f", {percent(loss)} short" if loss > 2e-6 else "")
     return "time-out" if result["gap"] is None else f"time-out, gap {percent(result['gap'])}"
-
-
-def percent(share):
-    return f"{float(f'{100 * share:.2g}'):g}%"
-
-
-def table(*header):
-    row(*header)
-    row(*["---"] * len(header))
-
-
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
 def generated(folder, **sizes):
@@ -135,7 +124,7 @@ def growth(folder):
         row(size, *(f"{value}: {cell(run)}, {run.megabytes:.0f} MB" for value, run in zip(values, runs, strict=True)))
 
 
-SECTIONS = {section.__name__: section for section in (geography, methods, seeds, large, growth)}
+SECTIONS = {section.__name__: section for section in (geography, methods, seeds, large, growth, general)}
 
 
 @click.command()

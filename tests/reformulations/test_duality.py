@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from bilevel.backends.ldl import factorised
 from reformulations.convexity import sparse_root
 from reformulations.duality import by_duality
 from reformulations.identities import Identities
@@ -31,7 +32,7 @@ def small_ones(kind):
 def test_the_rewritten_objective_is_the_same_at_feasible_points(kind):
     checked = 0
     for model, identities, _, points in small_ones(kind):
-        rewritten = by_duality(model, identities)
+        rewritten = by_duality(model, identities, 1.0, factorised)
         for x in points if rewritten else ():
             checked += 1
             assert rewritten.objective(x) == pytest.approx(model.objective(x), abs=1e-6)
@@ -42,7 +43,7 @@ def test_the_rewritten_objective_is_the_same_at_feasible_points(kind):
 def test_large_revenues_become_linear(document):
     model, identities, _ = parts(document)
     assert model.width > 4000
-    assert by_duality(model, identities).objective.is_linear
+    assert by_duality(model, identities, 1.0, factorised).objective.is_linear
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "mpec"])

@@ -1,0 +1,29 @@
+"""Start-up and shutdown take most of a short solve. These settings are for the command's own process only."""
+
+import atexit
+import gc
+import importlib.util
+import os
+import sys
+
+# SciPy reads every attribute of NumPy, which would import these, though a solve seldom uses them.
+_UNUSED = ("f2py", "testing", "polynomial", "ma")
+
+
+def tune_process() -> None:
+    # Our dense algebra is small, and idle BLAS threads spin on the cores that solvers and workers need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make so many objects that the collector would take a tenth of a short solve, and again at the end.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+
+
+def defer_unused_imports() -> None:
+    import numpy
+
+    for name in _UNUSED:
+        if f"numpy.{name}" not in sys.modules and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
