@@ -22,7 +22,7 @@ def components(links: Matrix) -> Iterator[Indices]:
 
 
 def column_groups(matrix: Matrix) -> Indices:
-    """For each column the first one that rows tie it to. SciPy's graph module takes longer to import than most solves."""
+    """For each column the first one that rows tie it to. Importing SciPy's graph module takes longer than a solve."""
     labels, counts = np.arange(matrix.shape[1]), np.diff(matrix.indptr)
     columns, firsts = matrix.indices, np.repeat(matrix.indices[matrix.indptr[:-1][counts > 0]], counts[counts > 0])
     while (apart := labels[columns] != labels[firsts]).any():
