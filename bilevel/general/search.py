@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bilevel.backends import HIGHS, SCIP, Solver
+from bilevel.backends import GUROBI, HIGHS, SCIP, Solver
 from bilevel.backends.protocol import UnavailableError
 from bilevel.core.gap import allowance
 from bilevel.exact.choice import first_that_runs
@@ -58,6 +58,9 @@ class GeneralSearch:
 
     def _on(self, solver: Solver) -> Found:
         formulation, options, monitor = self._formulation, self._options, self._monitor
+        is_free = options.solver == options.complementarity == "auto" and formulation.model.squares is not None
+        if solver is GUROBI and is_free and formulation.followers and formulation.followers.gaps:
+            raise UnavailableError("only our own tree tightens strong duality as the leader's integers are fixed")
         if solver is HIGHS and options.complementarity in ("auto", "branch"):
             hands_over = self._finds_successor if options.complementarity == "auto" else None
             found = TreeSolve(formulation, self._incumbent, options, monitor).run(self._given, hands_over)

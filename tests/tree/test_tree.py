@@ -13,6 +13,7 @@ from tests.benchmark import families
 from tests.benchmark.plain import Plain
 from tests.general.random_problems import document, player, row
 from tests.general.solvers import solve
+from tests.solvers import needs
 
 
 @pytest.mark.parametrize("without", [(), ("strong-duality",), ("start",)])
@@ -94,3 +95,9 @@ def test_a_search_for_whole_numbers_is_handed_to_scip(monkeypatch):
     handed = solve(problem, "auto")
     assert (kept.solver, handed.solver, solve(problem, "highs").solver) == ("highs", "scip", "highs")
     assert (handed.status, handed.objective) == ("optimal", pytest.approx(kept.objective))
+
+
+@needs("gurobi")
+def test_auto_keeps_the_tree_where_strong_duality_follows_the_integers():
+    assert solve(families.blocking(3, 1), "auto").solver == "highs"
+    assert solve(families.tariffs(2, 1), "auto").solver == "gurobi"
