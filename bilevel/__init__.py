@@ -13,6 +13,7 @@ from bilevel.formats.results import load_result
 from bilevel.general.problem import GeneralProblem
 from bilevel.location.data.generate import generate
 from bilevel.location.data.problem import (
+    Discount,
     Follower,
     Lane,
     Leader,
@@ -32,6 +33,7 @@ from bilevel.result import Result
 __all__ = [
     "BilevelError",
     "Comparison",
+    "Discount",
     "Follower",
     "GeneralProblem",
     "InputError",

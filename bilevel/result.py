@@ -27,7 +27,7 @@ class FirmResult(Record):
 
 
 class PeriodResult(Record):
-    prices: dict[str, float]
+    prices: dict[str, float | None]  # None where nothing is sold and the curve has no end
     firms: dict[str, FirmResult]
 
 

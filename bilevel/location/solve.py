@@ -7,6 +7,7 @@ from bilevel.errors import InputError, Mistake
 from bilevel.location.checks.verify import plan_mistakes, verify_location
 from bilevel.location.data.doubts import doubts
 from bilevel.location.data.problem import LocationProblem
+from bilevel.location.existence import require_equilibria
 from bilevel.location.horizon import Horizon, Outcome, build_horizon
 from bilevel.location.plans.rules import name_plan
 from bilevel.location.results.accounts import period_results
@@ -40,7 +41,9 @@ def solve_location(problem: LocationProblem, options: Options, monitor: Monitor)
 def checked_horizon(problem: LocationProblem, options: Options) -> Horizon:
     if options.fix is not None and (faults := list(plan_mistakes(problem, options.fix))):
         raise InputError(*(Mistake(fault, "the fixed plan") for fault in faults))
-    return build_horizon(problem, options.fix)
+    horizon = build_horizon(problem, options.fix)
+    require_equilibria(horizon)
+    return horizon
 
 
 def _run(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:

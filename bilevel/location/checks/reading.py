@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bilevel.location.data.schema import Follower, Leader, Plant, ProblemFields, Site
+from bilevel.location.data.schema import Follower, Leader, Market, Plant, ProblemFields, Site
 
 ByPeriod = float | Sequence[float | None] | None
 Lengths = dict[str, dict[str, float]]
@@ -38,6 +38,26 @@ def discounts(problem: ProblemFields) -> list[float]:
     while len(weights) < problem.periods:
         weights.append(weights[-1] / (1 + problem.discount_rate))
     return weights
+
+
+def demand_at(market: Market, t: int, sales: float) -> tuple[float, float, float]:
+    """The price, its fall with each further unit, and the size of its terms. A curve without sales has none."""
+    if market.intercept is not None:
+        intercept, slope = in_period(market.intercept, t), in_period(market.slope, t)
+        return intercept - slope * sales, slope, abs(intercept)
+    known, elasticity = in_period(market.price, t), abs(in_period(market.elasticity, t))
+    quantity = in_period(market.quantity, t) * (1 + in_period(market.growth, t)) ** t
+    curve = market.curve if isinstance(market.curve, str) else market.curve[t]
+    if curve == "linear":
+        return known * (1 + (1 - sales / quantity) / elasticity), known / elasticity / quantity, known + known / elasticity
+    if sales <= 0:
+        return math.inf, 0.0, 0.0
+    if curve == "exponential":
+        price, markup = known * (1 - math.log(sales / quantity) / elasticity), known / elasticity
+    else:
+        price = known * (sales / quantity) ** (-1 / elasticity)
+        markup = price / elasticity
+    return price, markup / sales, abs(price) + markup
 
 
 def works_of(firm: Follower | Leader) -> Sequence[Plant | Site]:

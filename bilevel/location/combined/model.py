@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bilevel.errors import UnsupportedError
 from bilevel.exact.formulation import Candidate, Formulation, with_choices
 from bilevel.exact.solve import solve_formulation
 from bilevel.location.combined.objective import CombinedObjective
@@ -26,6 +27,11 @@ from reformulations.scaling import Units
 
 class CombinedModel:
     def __init__(self, horizon: Horizon, options: Options) -> None:
+        if horizon.is_curved:
+            raise UnsupportedError(
+                "the combined model takes only straight demand and quadratic costs, and this problem has a curve or a "
+                "power cost; solve it with --method decomposition, which is exact for those"
+            )
         self._horizon, self._options = horizon, options
         self._plans = PlanModel(horizon, options.expansion)
         self._equilibria = {period: Equilibrium(period) for period in horizon.distinct_periods}

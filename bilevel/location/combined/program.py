@@ -10,9 +10,10 @@ from operator import add
 
 import numpy as np
 
+from bilevel.location.arrays import plants_of
 from bilevel.location.data.problem import Follower as Rival
 from bilevel.location.data.problem import Leader
-from bilevel.location.horizon import Horizon, plants_of
+from bilevel.location.horizon import Horizon
 from bilevel.location.market.crowding import crowding_of, production
 from bilevel.location.market.period import Period, Supply
 from bilevel.location.plans.rows import PlanModel

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from bilevel.core.records import Record, child, show, suggest
 from bilevel.errors import Location, Mistake
-from bilevel.location.data import network
+from bilevel.location.data import economics, network
 from bilevel.location.data.schema import Follower, Leader, ProblemFields, Site
 
 MOST_PERIODS = 1_000
@@ -18,7 +18,7 @@ MOST_ITEM_PERIODS = 5_000_000
 MOST_LINK_SEARCHES = 200_000_000
 
 _MOST_MISTAKES = 500
-_NEEDED_NUMBERS = ("intercept", "slope", "capacity", "coefficient", "length", "x", "y")
+_NEEDED_NUMBERS = (*economics.LINE, *economics.POINT, "above", "saving", "capacity", "coefficient", "length", "x", "y")
 
 
 def mistakes(problem: ProblemFields) -> list[Mistake]:
@@ -58,7 +58,10 @@ def _mistakes(problem: ProblemFields) -> Iterator[Mistake]:
     if too_large := list(_size(problem)):
         yield from too_large
         return
-    yield from _list_lengths(problem, (), problem.periods)
+    yield from (wrong_lengths := list(_list_lengths(problem, (), problem.periods)))
+    for index, market in enumerate(problem.markets):
+        yield from economics.form_mistakes(market, ("markets", index))
+    yield from () if wrong_lengths else economics.size_mistakes(problem)
     if not problem.markets:
         yield Mistake("is empty; give at least one market", location=("markets",))
     if abs(math.log1p(problem.discount_rate)) * (problem.periods - 1) > 200:
@@ -144,7 +147,7 @@ def _list_lengths(record: Record, location: Location, periods: int) -> Iterator[
             if value and isinstance(value[0], Record):
                 for index, item in enumerate(value):
                     yield from _list_lengths(item, (*location, key, index), periods)
-            elif len(value) != periods and "float" in str(type(record).model_fields[key].annotation):
+            elif len(value) != periods and (key == "curve" or "float" in str(type(record).model_fields[key].annotation)):
                 yield Mistake(
                     f"got {len(value)} values {show(value)} for {periods} periods; give one value, or one a period",
                     location=(*location, key),

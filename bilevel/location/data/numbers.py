@@ -4,14 +4,15 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from numbers import Real
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal, cast, get_args
 
 from pydantic import BeforeValidator, PlainValidator
 
-from bilevel.core.records import show
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, Mistake
 
-_Kind = Literal["any", "positive", "non-negative", "limit"]
+_Kind = Literal["any", "positive", "non-negative", "limit", "not zero", "above 1", "above -1"]
+CurveName = Literal["linear", "constant-elasticity", "exponential"]
 
 # Far beyond any currency, and small enough that products of the data cannot overflow.
 LARGEST = 1e30
@@ -28,7 +29,13 @@ def _checked(value: Any, kind: _Kind, expected: str = "a number") -> float | Non
     number = float(value)
     if kind == "positive" and number < 1 / LARGEST:
         raise ValueError(f"got {show(value)}; give a positive number")
-    if kind != "any" and number < 0:
+    if kind == "not zero" and abs(number) < 1 / LARGEST:
+        raise ValueError(f"got {show(value)}; give a number other than 0")
+    if kind == "above 1" and number <= 1:
+        raise ValueError(f"got {show(value)}; give a power above 1, so that the marginal cost rises")
+    if kind == "above -1" and number <= -1:
+        raise ValueError(f"got {show(value)}; give a rate above -1, such as 0.03 for 3%")
+    if kind in ("non-negative", "limit") and number < 0:
         raise ValueError(f"got {show(value)}; give a number that is not negative")
     return number
 
@@ -49,8 +56,16 @@ def _per_period(value: Any, kind: _Kind) -> Any:
     return tuple(numbers)
 
 
-def _rate(value: Any) -> Any:
-    return None if value is None else _per_period(value, "non-negative")
+def _optional(value: Any, kind: _Kind) -> Any:
+    return None if value is None else _per_period(value, kind)
+
+
+def _curves(value: Any) -> Any:
+    names = [value] if isinstance(value, str) or not isinstance(value, Sequence) else value
+    for name in names:
+        if not isinstance(name, str) or name not in get_args(CurveName):
+            raise ValueError(f"got {show(name)}; {suggest(str(name), get_args(CurveName))}")
+    return value if isinstance(value, str) else tuple(value)
 
 
 def _whole(value: Any) -> int:
@@ -66,7 +81,13 @@ Number = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, 
 Positive = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="positive"))]
 NonNegative = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="non-negative"))]
 Limit = Annotated[float | Sequence[float | None] | None, PlainValidator(partial(_per_period, kind="limit"))]
-Rate = Annotated[float | Sequence[float] | None, PlainValidator(_rate)]
+Rate = Annotated[float | Sequence[float] | None, PlainValidator(partial(_optional, kind="non-negative"))]
+OptionalNumber = Annotated[float | Sequence[float] | None, PlainValidator(partial(_optional, kind="any"))]
+OptionalPositive = Annotated[float | Sequence[float] | None, PlainValidator(partial(_optional, kind="positive"))]
+Elasticity = Annotated[float | Sequence[float] | None, PlainValidator(partial(_optional, kind="not zero"))]
+Growth = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="above -1"))]
+Power = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="above 1"))]
+Curves = Annotated[CurveName | Sequence[CurveName], PlainValidator(_curves)]
 
 
 def at(value: float | Sequence[float | None] | None, period: int) -> float:

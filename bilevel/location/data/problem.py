@@ -13,6 +13,7 @@ from bilevel.location.data import consistency, network
 from bilevel.location.data.doubts import doubts
 from bilevel.location.data.graphs import with_graph_as_links
 from bilevel.location.data.schema import (
+    Discount,
     Follower,
     Lane,
     Leader,
@@ -29,6 +30,7 @@ from bilevel.location.data.schema import (
 )
 
 __all__ = [
+    "Discount",
     "Follower",
     "Lane",
     "Leader",

@@ -3,17 +3,23 @@
 They are the one schema of the format `snc-location/1`: the tables and the reference page are derived from their fields.
 """
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, StrictBool, StringConstraints
+from pydantic import AfterValidator, Field, StrictBool, StringConstraints, model_validator
 
 from bilevel.core.records import Record
-from bilevel.location.data.numbers import Count, Length, Limit, NonNegative, Number, Positive, Rate, Scalar
+from bilevel.errors import InputError, Mistake
+from bilevel.location.data.numbers import Count, Curves, Elasticity, Growth, Length, Limit, NonNegative, OptionalNumber, OptionalPositive, Power, Rate, Scalar
 
 Name = Annotated[str, StringConstraints(min_length=1)]
 Text = Annotated[str, StringConstraints(min_length=0)]  # With any constraint, pydantic refuses broken Unicode.
 _frozen = AfterValidator(tuple)
+
+NO_DISCOUNTS_FOR_RIVALS = (
+    "only the leader can have volume discounts: a rival's costs would not be convex, so its KKT conditions would no "
+    "longer describe its optimum; lower that rival's linear_cost instead"
+)
 
 
 class Node(Record):
@@ -25,11 +31,19 @@ class Node(Record):
 
 
 class Market(Record):
-    """Demand at a node: price = intercept - slope × total sales."""
+    """Demand at a node: price = intercept - slope × total sales, or a curve through a point with its elasticity."""
 
     node: Name = Field(description="Where the market is")
-    intercept: Number = Field(description="The price when nothing is sold")
-    slope: Positive = Field(description="The fall in price for each unit sold; positive")
+    intercept: OptionalNumber = Field(default=None, description="The price when nothing is sold")
+    slope: OptionalPositive = Field(default=None, description="The fall in price for each unit sold; positive")
+    price: OptionalPositive = Field(default=None, description="In place of those two: a price at which demand is known")
+    quantity: OptionalPositive = Field(default=None, description="What is bought at that price")
+    elasticity: Elasticity = Field(default=None, description="The price elasticity there; its sign does not matter")
+    growth: Growth = Field(default=0.0, description="With 0.03, the quantity grows by 3% a period")
+    curve: Curves = Field(default="linear", description="The shape of demand through that point")
+
+    def curve_in(self, period: int) -> str:
+        return self.curve if isinstance(self.curve, str) else self.curve[period]
 
 
 class Plant(Record):
@@ -39,6 +53,8 @@ class Plant(Record):
     capacity: Limit = Field(default=None, description="The most it makes in a period")
     linear_cost: NonNegative = Field(default=0.0, description="Cost of making the first unit")
     quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit made")
+    power_cost: NonNegative = Field(default=0.0, description="Adds power_cost × q^power / power to the cost of q units")
+    power: Power = Field(default=2.0, description="That exponent; above 1")
 
 
 class Route(Record):
@@ -66,6 +82,7 @@ class Option(Record):
     capacity: NonNegative = Field(description="The most it makes in a period")
     fixed_cost: NonNegative = Field(default=0.0, description="Paid in every period in which it stands")
     expands: Name | None = Field(default=None, description="The option of this site that it grows out of")
+    linear_cost: Rate = Field(default=None, description="Replaces the site's while this option stands")
 
 
 class Site(Record):
@@ -76,6 +93,15 @@ class Site(Record):
     quadratic_cost: NonNegative = Field(default=0.0, description="Rise in marginal cost for each unit made")
     options: Annotated[Sequence[Option], _frozen]
     initial: Name | None = Field(default=None, description="The option that stands before the first period")
+    power_cost: NonNegative = Field(default=0.0, description="Adds power_cost × q^power / power to the cost of q units")
+    power: Power = Field(default=2.0, description="That exponent; above 1")
+
+
+class Discount(Record):
+    """A volume discount on the leader's total output in a period. Several add up."""
+
+    above: NonNegative = Field(description="The output beyond which it applies")
+    saving: NonNegative = Field(description="What each further unit then costs less")
 
 
 class Lane(Record):
@@ -103,6 +129,13 @@ class Follower(_Firm):
     plants: Annotated[Sequence[Plant], _frozen]
     routes: Annotated[Sequence[Route], _frozen] = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_discounts(cls, document: Any) -> Any:
+        if isinstance(document, Mapping) and "volume_discounts" in document:
+            raise InputError(Mistake(NO_DISCOUNTS_FOR_RIVALS, location=("volume_discounts",)))
+        return document
+
     @property
     def origins(self) -> list[str]:
         return [plant.node for plant in self.plants]
@@ -115,6 +148,7 @@ class Leader(_Firm):
     capacity_limit: Limit = Field(default=None, description="The most capacity at all the leader's sites together")
     sites: Annotated[Sequence[Site], _frozen]
     routes: Annotated[Sequence[Route], _frozen] = ()
+    volume_discounts: Annotated[Sequence[Discount], _frozen] = ()
 
     @property
     def origins(self) -> list[str]:

@@ -9,7 +9,7 @@ from bilevel.location.decomposition.cuts import Cut, CutPool, envelope
 from bilevel.location.decomposition.period.relaxation import Start
 from bilevel.location.decomposition.period.subproblem import Opening
 from bilevel.location.decomposition.period.tasks import Job, Report, Sale, Task
-from reformulations.algebra import Mask, Vector
+from reformulations.algebra import Mask
 
 # The first few branchings close most of the gap, and what they prove holds for other capacities too.
 _NODES_WITH_CUTS = 24
@@ -29,9 +29,9 @@ class _Leaf:
 class PairTree:
     """`sale` is the incumbent, with the profit `lower`, and `upper` is proven."""
 
-    def __init__(self, period: int, capacities: Vector, states: Mask, pool: CutPool) -> None:
-        """`states` marks, for each site, the states that have this capacity."""
-        self._root = Task(period, Opening((capacities > 0).astype(float), capacities))
+    def __init__(self, period: int, opening: Opening, states: Mask, pool: CutPool) -> None:
+        """`states` marks, for each site, the states that have this capacity and surcharge."""
+        self._root = Task(period, opening)
         self._states, self._pool = states / states.sum(axis=1, keepdims=True), pool
         self.sale: Sale | None = None
         self.nodes = self._issued = 0

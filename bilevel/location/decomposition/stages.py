@@ -1,6 +1,6 @@
 """The plans as paths: a state for every site in each period, with a cost on each move from one to the next.
 
-Final options with the same capacities are one state. A large plant and an expanded one differ only in their fixed
+Final options with the same capacities and unit costs are one state. A large plant and an expanded one differ only in their fixed
 costs, and neither ever changes again. Charging all the remaining costs on entry makes them alike from then on, which
 turns 4ⁿ combinations into 3ⁿ. A merged state has the number of its first member.
 """
@@ -21,6 +21,7 @@ class Stages:
         self.periods, self.sites, self.states = rules.capacity.shape
         is_final = rules.moves.sum(axis=2) == 1
         alike = (rules.capacity[..., None] == rules.capacity[:, :, None]).all(axis=0)
+        alike &= (rules.surcharge[..., None] == rules.surcharge[:, :, None]).all(axis=0)
         alike &= is_final[..., None] & is_final[:, None]
         self._merged = (alike | np.eye(self.states, dtype=bool)).argmax(axis=2)  # by site and state
         self.initial = self.merged(rules.initial)

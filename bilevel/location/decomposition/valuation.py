@@ -10,13 +10,14 @@ from bilevel.location.decomposition.cuts import Cut, CutPool
 from bilevel.location.decomposition.pair_tree import PairTree
 from bilevel.location.decomposition.paths import best_paths
 from bilevel.location.decomposition.period.relaxation import Start
-from bilevel.location.decomposition.period.subproblem import Opening
+from bilevel.location.decomposition.period.subproblem import Opening, States
 from bilevel.location.decomposition.period.tasks import Job, PeriodSolver, Report, Task
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.workers import Workers
 from bilevel.location.horizon import Horizon, Solution
 from bilevel.location.market.limits import limits_from_data
 from bilevel.location.market.period import Period
+from bilevel.location.market.ranges import most_profits
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices, Vector
 
@@ -28,15 +29,18 @@ class Valuation:
     def __init__(self, horizon: Horizon, stages: Stages, weight: float, cores: int, monitor: Monitor) -> None:
         self._stages, self._monitor = stages, monitor
         # Capacities beyond what a site's routes can carry are all alike.
-        most = {period: period.leader.output(limits_from_data(period).own) for period in horizon.distinct_periods}
-        self._capacity = np.minimum(stages.capacity, np.array([most[period] for period in horizon.periods])[..., None])
+        most = {period: _most_output(period) for period in horizon.distinct_periods}
+        self._states = [
+            States(np.minimum(capacities, most[period][:, None]), surcharges)
+            for period, capacities, surcharges in zip(horizon.periods, stages.capacity, horizon.rules.surcharge, strict=True)
+        ]
         firsts: dict[tuple[Period, bytes], int] = {}
-        keys = zip(horizon.periods, map(np.ndarray.tobytes, self._capacity), strict=True)
+        keys = zip(horizon.periods, (each.capacities.tobytes() + each.surcharges.tobytes() for each in self._states), strict=True)
         # For each period the first one with the same data. Twins share their cuts and their trees.
         self.twins = [firsts.setdefault(key, t) for t, key in enumerate(keys)]
-        pools = {t: CutPool(_monopoly_cut(horizon.periods[t], self._capacity[t])) for t in firsts.values()}
+        pools = {t: CutPool(_monopoly_cut(horizon.periods[t], self._states[t].capacities)) for t in firsts.values()}
         self.pools = [pools[twin] for twin in self.twins]
-        self.workers = Workers({t: PeriodSolver(horizon.periods[t], self._capacity[t], weight) for t in pools}, cores)
+        self.workers = Workers({t: PeriodSolver(horizon.periods[t], self._states[t], weight) for t in pools}, cores)
         self._starts: dict[int, Start] = {}
         self._warm: deque[Start] = deque()
         self.trees: dict[tuple[int, bytes], PairTree] = {}
@@ -50,10 +54,10 @@ class Valuation:
 
     def tree(self, t: int, layout: Indices) -> PairTree:
         if (key := layout.astype(np.int16).tobytes()) not in self.seen[t]:
-            by_state, twin = self._capacity[t], self.twins[t]
-            capacities = by_state[np.arange(len(layout)), layout]
-            tree = PairTree(twin, capacities, by_state == capacities[:, None], self.pools[t])
-            self.seen[t][key] = self.trees.setdefault((twin, capacities.tobytes()), tree)
+            states, twin, chosen = self._states[t], self.twins[t], (np.arange(len(layout)), layout)
+            opening = Opening((states.capacities[chosen] > 0) * 1.0, states.capacities[chosen], states.surcharges[chosen])
+            tree = PairTree(twin, opening, states.matching(opening), self.pools[t])
+            self.seen[t][key] = self.trees.setdefault((twin, opening.capacities.tobytes() + opening.surcharges.tobytes()), tree)
             self._has_new_sale |= self.seen[t][key].sale is not None
         return self.seen[t][key]
 
@@ -81,10 +85,7 @@ class Valuation:
         is_deep: bool = False,
     ) -> Job:
         """The job that adds cuts at a fractional layout."""
-        capacity, twin = self._capacity[t], self.twins[t]
-        openness = (shares * (capacity > 0)).sum(axis=1).round(9)
-        openness[openness < 1e-3] = 0.0
-        opening = Opening(openness, (shares * capacity).sum(axis=1) * (openness > 0))
+        opening, twin = self._states[t].opening(shares), self.twins[t]
 
         def record(report: Report) -> None:
             for cut in report.cuts:
@@ -112,7 +113,7 @@ class Valuation:
             self._starts[task.period] = start.without_point()
         self._warm.append(start)
         if len(self._warm) > _MOST_WARM_STARTS:
-            self._warm.popleft().iterate = None
+            self._warm.popleft().forget_point()
 
     def _join_sales(self) -> None:
         """The best path through all layouts with a true profit."""
@@ -135,5 +136,9 @@ class Valuation:
 
 def _monopoly_cut(period: Period, capacity: Vector) -> Cut:
     """No site earns more than it would on each of its routes with no other seller anywhere."""
-    _, profits = period.monopoly(period.leader, period.leader.capacity)
-    return Cut(0.0, period.leader.output(profits)[:, None] * (1 + 1e-12) * (capacity > 0))
+    return Cut(0.0, period.leader.output(most_profits(period))[:, None] * (1 + 1e-12) * (capacity > 0))
+
+
+def _most_output(period: Period) -> Vector:
+    leader = period.leader
+    return leader.output(leader.capacity[leader.route_plant] if period.is_curved else limits_from_data(period).own)

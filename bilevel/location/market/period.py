@@ -1,10 +1,11 @@
 """One period's market as arrays."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
+from bilevel.location.market.demand import Demand
 from reformulations.algebra import Indices, Vector
 
 
@@ -16,6 +17,8 @@ class Supply:
     capacity: Vector
     plant_linear: Vector
     plant_quadratic: Vector
+    plant_power_cost: Vector
+    plant_power: Vector
     route_plant: Indices
     route_market: Indices
     route_lane: Indices  # -1 where there is no congestion
@@ -51,19 +54,67 @@ class Supply:
 
     def cost(self, shipments: Vector) -> float:
         """Production and transport, without congestion."""
-        curvature = self.route_quadratic @ shipments**2 + self.plant_quadratic @ self.output(shipments) ** 2
-        return float(self.unit_cost @ shipments + 0.5 * curvature)
+        transport = (self.unit_cost + self.route_quadratic * shipments / 2) @ shipments
+        return float(transport + self.rising_cost(self.output(shipments)).sum())
+
+    def rising_cost(self, outputs: Vector) -> Vector:
+        """By plant, what production costs beyond its linear part."""
+        powered = self.plant_power_cost * outputs**self.plant_power / self.plant_power if self.has_powers else 0.0
+        return self.plant_quadratic * outputs**2 / 2 + powered
+
+    def marginal_cost(self, outputs: Vector) -> Vector:
+        powered = self.plant_power_cost * outputs ** (self.plant_power - 1) if self.has_powers else 0.0
+        return self.plant_linear + self.plant_quadratic * outputs + powered
+
+    def most_gain(self, margins: Vector, capacities: Vector) -> Vector:
+        """By plant, at least the most that margin × q less the rising cost can be. It lies below its tangent."""
+        margins = np.maximum(margins, 0)
+        made = np.minimum(margins / np.maximum(self.plant_quadratic, 1e-200), capacities)
+        if not self.has_powers:
+            return (margins - self.plant_quadratic * made / 2) * made
+        with np.errstate(over="ignore"):
+            made = most = np.minimum(made, (margins / np.maximum(self.plant_power_cost, 1e-200)) ** (1 / (self.plant_power - 1)))
+        for _ in range(8 if (self.plant_quadratic * self.plant_power_cost).any() else 0):
+            line = self.tangent(made)
+            made = np.clip((margins + self.plant_linear - line.plant_linear) / np.maximum(line.plant_quadratic, 1e-200), made / 4, most)
+        slopes = margins + self.plant_linear - self.marginal_cost(made)
+        return margins * made - self.rising_cost(made) + np.maximum(slopes * (most - made), -slopes * made)
+
+    @cached_property
+    def has_powers(self) -> bool:
+        return bool(self.plant_power_cost.any())
+
+    def tangent(self, outputs: Vector) -> "Supply":
+        """With quadratic costs whose marginal cost touches the true one at these outputs, or at a trace."""
+        if not self.has_powers:
+            return self
+        outputs, power = np.maximum(outputs, 1e-12), self.plant_power
+        rise = self.plant_quadratic + self.plant_power_cost * (power - 1) * outputs ** (power - 2)
+        linear = self.marginal_cost(outputs) - rise * outputs
+        return replace(self, plant_linear=linear, plant_quadratic=rise, plant_power_cost=0 * rise)
 
 
 @dataclass(frozen=True, eq=False)
 class Period:
-    """Demand (α, β), congestion by lane, and both sides' supply. A site's capacity is its largest option's."""
+    """Demand, congestion by lane, and both sides' supply.
+
+    `intercept` α and `slope` β are the demand itself unless the period `is_curved`, and then its tangent at the stated
+    point. A site has its largest option's capacity and its cheapest option's unit cost, less all volume discounts.
+    So in each tier of those, the leader pays `tier_rates` on every unit and `tier_charges` once, and it takes the best.
+    """
 
     intercept: Vector
     slope: Vector
     congestion: Vector
     rivals: Supply
     leader: Supply
+    demand: Demand
+    tier_rates: Vector
+    tier_charges: Vector
+
+    @cached_property
+    def is_curved(self) -> bool:
+        return bool(self.demand.is_bent.any()) or self.rivals.has_powers or self.leader.has_powers
 
     @property
     def markets(self) -> int:
@@ -79,16 +130,43 @@ class Period:
     def traffic(self, supply: Supply, shipments: Vector) -> Vector:
         return totals(supply.route_lane + 1, shipments, self.lanes + 1)[1:]
 
+    def total_sales(self, own: Vector, rivals: Vector) -> Vector:
+        """By market, when the leader ships `own` and the followers ship `rivals`."""
+        return self.sales(self.leader, own) + self.sales(self.rivals, rivals)
+
     def prices(self, own: Vector, rivals: Vector) -> Vector:
-        """Market prices when the leader ships `own` and the followers ship `rivals`."""
-        return self.intercept - self.slope * (self.sales(self.leader, own) + self.sales(self.rivals, rivals))
+        sales = self.total_sales(own, rivals)
+        return self.demand.at(sales)[0] if self.is_curved else self.intercept - self.slope * sales
+
+    def price_sizes(self, own: Vector, rivals: Vector) -> Vector:
+        """A price is a difference, so it is only as precise as the tangent's intercept allows."""
+        if not self.is_curved:
+            return abs(self.intercept)
+        sales = self.total_sales(own, rivals)
+        prices, slopes, *_ = self.demand.at(np.where(sales > 0, sales, self.demand.quantity))
+        return abs(prices) + slopes * sales
 
     def profit(self, own: Vector, rivals: Vector) -> float:
-        """The leader's profit before fixed costs."""
-        traffic = self.traffic(self.leader, own)
+        """The leader's profit before fixed costs, and before the surcharges of its options."""
+        traffic, sold = self.traffic(self.leader, own), self.sales(self.leader, own)
         tolls = self.congestion * (traffic + self.traffic(self.rivals, rivals))
-        revenue = self.prices(own, rivals) @ self.sales(self.leader, own)
-        return float(revenue - tolls @ traffic) - self.leader.cost(own)
+        revenue = np.where(sold > 0, self.prices(own, rivals), 0.0) @ sold
+        return float(revenue - tolls @ traffic) - self.leader.cost(own) - self.tier_cost(own)
+
+    def tier_cost(self, own: Vector) -> float:
+        return float((self.tier_rates * own.sum() + self.tier_charges).min())
+
+    def tangent(self, sales: Vector, outputs: Vector) -> "Period":
+        """The linear period that agrees with this one to first order, at these total sales and rivals' outputs."""
+        prices, slopes, *_ = self.demand.at(sales)
+        return replace(
+            self,
+            intercept=prices + slopes * sales,
+            slope=slopes,
+            rivals=self.rivals.tangent(outputs),
+            leader=self.leader.tangent(self.leader.capacity),
+            demand=Demand(0 * self.demand.kind, prices, sales, slopes * sales),
+        )
 
     def monopoly(self, supply: Supply, capacities: Vector) -> tuple[Vector, Vector]:
         """By route, the best shipment and its profit if nothing else were shipped."""
@@ -101,8 +179,9 @@ class Period:
 
     def fingerprint(self) -> bytes:
         """Equal for two periods of one problem exactly when their data are."""
-        supplies = [getattr(side, field.name) for side in (self.rivals, self.leader) for field in fields(side)]
-        return b"".join(array.tobytes() for array in (self.intercept, self.slope, self.congestion, *supplies))
+        parts = [getattr(part, field.name) for part in (self.rivals, self.leader, self.demand) for field in fields(part)]
+        own = (self.intercept, self.slope, self.congestion, self.tier_rates, self.tier_charges)
+        return b"".join(array.tobytes() for array in (*own, *parts))
 
 
 def totals(groups: Indices, values: Vector, size: int) -> Vector:

@@ -6,6 +6,7 @@ same under every behaviour, and takes one convex QP a period.
 """
 
 from bilevel.location.data.problem import LocationProblem
+from bilevel.location.existence import require_equilibria
 from bilevel.location.horizon import Horizon, Solution, build_horizon
 from bilevel.location.market.nash import Nash
 from bilevel.location.results.accounts import period_results
@@ -15,10 +16,12 @@ from bilevel.result import PeriodResult
 def before_entry(problem: LocationProblem) -> list[PeriodResult]:
     """Prices, outputs and profits by period. The leader is always among the firms, if only with zeros."""
     horizon = build_horizon(problem)
+    require_equilibria(horizon)
     return period_results(horizon, incumbents_equilibrium(horizon))
 
 
 def incumbents_equilibrium(horizon: Horizon) -> Solution:
     plan = horizon.rules.idle_plan()
-    own, rivals = zip(*map(Nash.shipments, map(Nash, horizon.periods), horizon.rules.capacities(plan)), strict=True)
+    games, rules = map(Nash, horizon.periods), horizon.rules
+    own, rivals = zip(*map(Nash.shipments, games, rules.capacities(plan), rules.surcharges(plan)), strict=True)
     return Solution(plan, own, rivals)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from bilevel.location.data.numbers import at
-from bilevel.location.data.problem import LocationProblem
+from bilevel.location.data.problem import LocationProblem, Site
 from bilevel.options import NamedPlan
 from reformulations.algebra import Indices, Mask, Vector
 
@@ -25,6 +25,7 @@ class PlanRules:
 
     capacity: Vector
     fixed_cost: Vector  # not discounted
+    surcharge: Vector  # what a unit costs more than with the site's cheapest option
     permitted: Mask
     moves: Mask  # by site, state in one period, and state in the next
     initial: Indices  # by site
@@ -33,6 +34,10 @@ class PlanRules:
     def capacities(self, plan: Plan) -> Vector:
         """By period and site."""
         return np.take_along_axis(self.capacity, plan[..., None], axis=2)[..., 0]
+
+    def surcharges(self, plan: Plan) -> Vector:
+        """By period and site."""
+        return np.take_along_axis(self.surcharge, plan[..., None], axis=2)[..., 0]
 
     def fixed_costs(self, plan: Plan) -> Vector:
         """By period."""
@@ -66,13 +71,15 @@ class PlanRules:
 def plan_rules(problem: LocationProblem, quantity_unit: float, money_unit: float) -> PlanRules:
     sites, periods = problem.leader.sites, range(problem.periods)
     states = 1 + max((len(site.options) for site in sites), default=0)
-    capacity, fixed_cost = np.zeros((2, len(periods), len(sites), states))
+    capacity, fixed_cost, surcharge = np.zeros((3, len(periods), len(sites), states))
     moves = np.zeros((len(sites), states, states), dtype=bool)
     moves[:, 0, 0] = True
     initial = np.zeros(len(sites), dtype=int)
     for j, site in enumerate(sites):
         state_of = _states(problem, j)
         initial[j] = state_of[site.initial]
+        costs = unit_costs(site, problem.periods)
+        surcharge[:, j, 1 : 1 + len(site.options)] = (costs - costs.min(axis=1, keepdims=True)) * quantity_unit / money_unit
         for k, option in enumerate(site.options, start=1):
             capacity[:, j, k] = [at(option.capacity, t) / quantity_unit for t in periods]
             fixed_cost[:, j, k] = [at(option.fixed_cost, t) / money_unit for t in periods]
@@ -83,7 +90,13 @@ def plan_rules(problem: LocationProblem, quantity_unit: float, money_unit: float
     for t in periods:
         permitted[t] &= (reached[:, :, None] & moves).any(axis=1)
         reached = permitted[t]
-    return PlanRules(capacity, fixed_cost, permitted, moves, initial, limit)
+    return PlanRules(capacity, fixed_cost, surcharge, permitted, moves, initial, limit)
+
+
+def unit_costs(site: Site, periods: int) -> Vector:
+    """By period and option."""
+    costs = [site.linear_cost if option.linear_cost is None else option.linear_cost for option in site.options]
+    return np.array([[at(cost, t) for cost in costs] for t in range(periods)])
 
 
 def name_plan(problem: LocationProblem, plan: Plan) -> NamedPlan:

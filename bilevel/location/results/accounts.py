@@ -1,9 +1,13 @@
 """From arrays of shipments to the prices, outputs and profits of a result, in the problem's units."""
 
+import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from bilevel.location.arrays import plants_of
 from bilevel.location.data.problem import Follower, Leader
-from bilevel.location.horizon import Horizon, Solution, plants_of
+from bilevel.location.horizon import Horizon, Solution
 from bilevel.location.market.period import Supply, totals
 from bilevel.result import FirmResult, PeriodResult, Shipment
 from reformulations.algebra import Vector
@@ -11,13 +15,15 @@ from reformulations.algebra import Vector
 
 def period_results(horizon: Horizon, solution: Solution) -> list[PeriodResult]:
     problem, results = horizon.problem, []
-    fixed_costs = horizon.rules.fixed_costs(solution.plan)
-    for period, own, rivals, fixed in zip(horizon.periods, solution.own, solution.rivals, fixed_costs, strict=True):
+    fixed_costs, surcharges = horizon.rules.fixed_costs(solution.plan), horizon.rules.surcharges(solution.plan)
+    for t, (period, own, rivals) in enumerate(zip(horizon.periods, solution.own, solution.rivals, strict=True)):
         prices = period.prices(own, rivals)
         tolls = period.congestion * (period.traffic(period.leader, own) + period.traffic(period.rivals, rivals))
-        firms = _firm_results(horizon, problem.followers, period.rivals, rivals, prices, tolls, 0.0)
-        firms |= _firm_results(horizon, [problem.leader], period.leader, own, prices, tolls, fixed)
-        named = {market.node: price * horizon.price_unit for market, price in zip(problem.markets, prices, strict=True)}
+        extra = surcharges[t] @ period.leader.output(own) + period.tier_cost(own)
+        firms = _firm_results(horizon, problem.followers, period.rivals, rivals, prices, tolls)
+        firms |= _firm_results(horizon, [problem.leader], period.leader, own, prices, tolls, fixed_costs[t], extra)
+        stated = (price * horizon.price_unit if math.isfinite(price) else None for price in prices)
+        named = {market.node: price for market, price in zip(problem.markets, stated, strict=True)}
         results.append(PeriodResult(prices=named, firms=firms))
     return results
 
@@ -29,14 +35,16 @@ def _firm_results(
     shipments: Vector,
     prices: Vector,
     tolls: Vector,
-    fixed_cost: float,
+    fixed_cost: float = 0.0,
+    extra_cost: float = 0.0,
 ) -> dict[str, FirmResult]:
     output = supply.output(shipments)
-    margin = prices[supply.route_market] - supply.unit_cost - 0.5 * supply.route_quadratic * shipments
-    margin -= 0.5 * (supply.plant_quadratic * output)[supply.route_plant]
+    margin = np.where(shipments > 0, prices[supply.route_market], 0.0) - supply.unit_cost
+    margin -= 0.5 * supply.route_quadratic * shipments
     congested = supply.route_lane >= 0
     margin[congested] -= tolls[supply.route_lane[congested]]
-    profits = totals(supply.route_firm, margin * shipments, len(firms)) - fixed_cost
+    profits = totals(supply.route_firm, margin * shipments, len(firms)) - fixed_cost - extra_cost
+    profits -= totals(supply.plant_firm, supply.rising_cost(output), len(firms))
     results = {}
     for i, firm in enumerate(firms):
         made = output[supply.plant_firm == i] * horizon.quantity_unit

@@ -9,7 +9,7 @@ from bilevel.location.decomposition.period.lagrangian import DualBound
 from bilevel.location.decomposition.period.offers import Offers
 from bilevel.location.decomposition.period.relaxation import Relaxation, Relaxed
 from bilevel.location.decomposition.period.revenue import ABSENT, MarginalRevenue
-from bilevel.location.decomposition.period.subproblem import Opening, Subproblem
+from bilevel.location.decomposition.period.subproblem import Opening, Sellable, States
 from bilevel.location.market.period import totals
 from reformulations.algebra import Vector
 
@@ -18,24 +18,24 @@ _DEPTH = 6
 _WORTH_BRANCHING = 0.2  # of the first complementarity gap
 
 
-def fractional_cuts(problem: Subproblem, relaxed: Relaxed, capacities: Vector, shares: Vector) -> tuple[Cut, ...]:
+def fractional_cuts(problem: Sellable, relaxed: Relaxed, states: States, shares: Vector) -> tuple[Cut, ...]:
     """Cuts that are low at a fractional layout. X̂ and ν are improved in turn.
 
     Where a whole site serves a market, X̂ may be its sales or the runner-up's. The third cut takes the runner-up's,
     and so tells what closing a site would lose, where the others tell what opening one would gain.
     """
-    shares = shares * ((shares > 1e-3) & (capacities > 0))
-    duals: Vector = np.maximum(relaxed.point.site_duals, 0)[:, None] * np.ones(capacities.shape)
+    shares = shares * ((shares > 1e-3) & (states.capacities > 0))
+    duals: Vector = np.maximum(relaxed.site_duals, 0)[:, None] * np.ones(shares.shape)
     cuts = []
     for factor in (1.0, 1.0, 0.99):
         sales = _served_once(problem, relaxed.dual, duals, factor * shares)
         offers = Offers(problem, relaxed.dual, sales, problem.own_limits > 0)
-        duals = offers.clearing_duals(capacities)
-        cuts.append(Cut(offers.constant, offers.values(capacities, duals)))
+        duals = offers.clearing_duals(states)
+        cuts.append(Cut(offers.constant, offers.values(states, duals)))
     return tuple(cuts)
 
 
-def _served_once(problem: Subproblem, dual: DualBound, duals: Vector, shares: Vector) -> Vector:
+def _served_once(problem: Sellable, dual: DualBound, duals: Vector, shares: Vector) -> Vector:
     """The best X̂ for given ν: what the sites, each by its share, would just fill at the marginal revenue there."""
     leader, revenue = problem.period.leader, dual.revenue
     route, state = np.nonzero((shares > 0)[leader.route_plant] & (problem.own_limits > 0)[:, None])
@@ -54,13 +54,13 @@ def _served_once(problem: Subproblem, dual: DualBound, duals: Vector, shares: Ve
     return sales
 
 
-def disjunctive_cut(relaxation: Relaxation, root: Relaxed, capacities: Vector) -> Cut:
+def disjunctive_cut(relaxation: Relaxation, root: Relaxed, states: States) -> Cut:
     """The tangent cut at a relaxation's prices, with its constant lowered by branching on pairs.
 
     With the prices fixed, the constant is itself the relaxation of a bilevel problem, in which no site takes part.
     """
     problem, prices = relaxation.problem, root.dual.revenue.at(root.sales)
-    market = Opening.at_prices(prices, len(capacities))
+    market = Opening.at_prices(prices, len(states.capacities))
     first = relaxation.solve(market, np.zeros(0, dtype=int), root.start.without_point())
     leaves: list[tuple[float, tuple[int, ...], Relaxed]] = [(-first.bound, (), first)]
     for _ in range(_DEPTH):
@@ -73,4 +73,4 @@ def disjunctive_cut(relaxation: Relaxation, root: Relaxed, capacities: Vector) -
             heapq.heappush(leaves, (max(-child.bound, priority), (*zeros, side), child))
     tangent = DualBound(-leaves[0][0], MarginalRevenue.flat(prices), root.dual.margins)
     offers = Offers(problem, tangent, np.zeros(len(prices)), problem.own_limits > 0)
-    return Cut(offers.constant, offers.values(capacities, offers.clearing_duals(capacities)))
+    return Cut(offers.constant, offers.values(states, offers.clearing_duals(states)))

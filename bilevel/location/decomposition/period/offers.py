@@ -9,23 +9,24 @@ import numpy as np
 
 from bilevel.location.decomposition.cuts import Cut
 from bilevel.location.decomposition.period.lagrangian import DualBound
-from bilevel.location.decomposition.period.subproblem import Subproblem
+from bilevel.location.decomposition.period.subproblem import Opening, Sellable, States
 from bilevel.location.market.game import EPSILON
 from bilevel.location.market.period import maxima, totals
 from reformulations.algebra import Mask, Vector
 
 _NARROWEST = 1e-7  # A flat lot is given this share of the best margin as its fall, to find ν.
+_BISECTIONS = 14
 
 
 class Offers:
     """What the markets offer the sites: lots, each with a margin that falls linearly from first unit to last."""
 
-    def __init__(self, problem: Subproblem, dual: DualBound, sales: Vector, routes: Mask) -> None:
+    def __init__(self, problem: Sellable, dual: DualBound, sales: Vector, routes: Mask) -> None:
         leader, revenue = problem.period.leader, dual.revenue
         prices = revenue.at(sales)
         surplus = revenue.surplus(sales, prices)
         self.constant = dual.constant + float(surplus.sum() + 4 * EPSILON * abs(prices) @ sales)
-        self._curvature = leader.plant_quadratic
+        self._leader, self._curvature = leader, leader.plant_quadratic
 
         # The first lot is the market's X̂ at π, and the others follow the marginal revenue from there.
         nothing, floor = np.zeros((len(sales), 1)), sales[:, None]
@@ -41,35 +42,50 @@ class Offers:
         self._site = leader.route_plant[route][np.nonzero(kept)[0]]
         self._sizes, self._margins, self._slopes = sizes[kept], margins[kept], np.maximum(slopes[kept], 1e-200)
 
-    def bound(self, capacities: Vector, duals: Vector) -> float:
+    def bound(self, opening: Opening, duals: Vector) -> float:
         """On the profit with these capacities, by any duals."""
-        return self.constant + float(self.values(capacities[:, None], np.maximum(duals, 0)[:, None]).sum())
+        states = States(opening.capacities[:, None], opening.surcharges[:, None])
+        return self.constant + float(self.values(states, np.maximum(duals, 0)[:, None]).sum())
 
-    def cut(self, capacities: Vector, known: Mask, duals: Vector) -> Cut:
-        """`capacities` are by site and state. Where a state is `known`, its site's dual is tried as well."""
-        values = self.values(capacities, self.clearing_duals(capacities))
-        if known.any():
-            at_known = self.values((capacities * known).max(axis=1, keepdims=True), np.maximum(duals, 0)[:, None])
-            values = np.where(known, np.minimum(values, at_known), values)
-        return Cut(self.constant, values)
+    def cut(self, states: States, opening: Opening, duals: Vector) -> Cut:
+        """Where a state is the opening's, its site's dual is tried as well."""
+        values = self.values(states, self.clearing_duals(states))
+        own = States(opening.capacities[:, None], opening.surcharges[:, None])
+        known = np.minimum(values, self.values(own, np.maximum(duals, 0)[:, None]))
+        return Cut(self.constant, np.where(states.matching(opening), known, values))
 
-    def values(self, capacities: Vector, duals: Vector) -> Vector:
+    def values(self, states: States, duals: Vector) -> Vector:
         """By site and state. Charging ν ≥ 0 a unit between a plant and its routes gives a bound for any ν."""
-        values = np.zeros(capacities.shape)
-        for state in np.flatnonzero(capacities.any(axis=0)):
-            dual, capacity = duals[:, state], capacities[:, state]
+        values = np.zeros(duals.shape)
+        for state in np.flatnonzero(states.capacities.any(axis=0)):
+            dual, capacity = duals[:, state], states.capacities[:, state]
             gains = np.maximum(self._margins - dual[self._site], 0)
             taken = np.minimum(gains / self._slopes, self._sizes)
-            made = np.minimum(dual / np.maximum(self._curvature, 1e-200), capacity)
             routes = totals(self._site, (gains - self._slopes * taken / 2) * taken, len(capacity))
-            values[:, state] = (routes + (dual - self._curvature * made / 2) * made) * (capacity > 0)
+            values[:, state] = (routes + self._leader.most_gain(dual - states.surcharges[:, state], capacity)) * (capacity > 0)
         return values
 
-    def clearing_duals(self, capacities: Vector) -> Vector:
-        """The ν at which a plant makes what its routes take, where the bound is exact.
+    def clearing_duals(self, states: States) -> Vector:
+        """The ν at which a plant makes what its routes take, where the bound is exact."""
+        if self._leader.has_powers or (states.surcharges.any() and self._curvature.any()):
+            return self._bisected_duals(states)
+        return np.maximum(self._level_duals(states.capacities), states.surcharges)
 
-        As ν falls from a site's best margin to zero, its lots are taken at a rate that changes only at their ends.
-        """
+    def _bisected_duals(self, states: States) -> Vector:
+        leader, duals = self._leader, np.zeros(states.capacities.shape)
+        for state in np.flatnonzero(states.capacities.any(axis=0)):
+            step = maxima(self._site, self._margins, leader.plants)
+            for _ in range(_BISECTIONS):
+                trial = duals[:, state] + (step := step / 2)
+                taken = np.clip((self._margins - trial[self._site]) / self._slopes, 0, self._sizes)
+                taken = totals(self._site, taken, leader.plants)
+                costs = leader.marginal_cost(taken) - leader.plant_linear + states.surcharges[:, state]
+                duals[:, state] += step * ((taken > states.capacities[:, state]) | (costs > trial))
+            duals[:, state] += step
+        return duals
+
+    def _level_duals(self, capacities: Vector) -> Vector:
+        """As ν falls from a site's best margin to zero, its lots are taken at a rate that changes only at their ends."""
         sites, site = np.arange(len(capacities)), self._site
         if not len(site):
             return np.zeros(capacities.shape)

@@ -118,6 +118,7 @@ class Program:
         charges, at = np.zeros(len(self.scaling.columns)), self.at
         charges[at.shipments], charges[at.reduced_costs] = penalties.shipments, penalties.reduced_costs
         charges[at.outputs], charges[at.rents] = -penalties.spare, penalties.rents
+        charges[at.made] = opening.surcharges
         if opening.prices is not None:
             charges[at.own] = self._problem.own_margins + opening.prices[self._problem.period.leader.route_market]
         return self.qp.objective.linear + charges * self.scaling.columns / self.scaling.objective

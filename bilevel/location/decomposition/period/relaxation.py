@@ -4,15 +4,18 @@ A branch does not fix a side at zero but charges an exact penalty for it, so eve
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bilevel.backends.qp import Iterate
+from bilevel.location.decomposition.period.branching import RESOLVED, escalation, most_violated
 from bilevel.location.decomposition.period.lagrangian import DualBound, Lagrangian
 from bilevel.location.decomposition.period.offers import Offers
 from bilevel.location.decomposition.period.program import Program
-from bilevel.location.decomposition.period.subproblem import Opening, Point, Subproblem
+from bilevel.location.decomposition.period.subproblem import Opening, Sides, Subproblem
 from bilevel.location.decomposition.period.working_set import FEW_ROUTES, WorkingSets
 from bilevel.location.market.game import Reaction
 from reformulations.algebra import Indices, Mask, Vector
@@ -23,13 +26,9 @@ _FINISHING_STEPS = 12
 _PRICING_ROUNDS = 6
 # What the routes outside the working set may cost a bound: this share of its complementarity gap.
 _PRICING_ERROR = 0.01
-_ESCALATION = 100.0  # of a penalty, each time that its side is branched on again
-_MOST_ESCALATIONS = 2
 # Complementarity gaps, as shares of what a typical market is worth to the leader.
 _ROUGH_GAP = 0.1
 _NEARLY_TRUE = 1e-4
-_CLEARLY_VIOLATED = 1e-9  # in spite of its penalty
-_RESOLVED = 1e-15
 
 
 @dataclass
@@ -43,17 +42,25 @@ class Start:
     def without_point(self) -> "Start":
         return Start(self.columns, self.nearby, None)
 
+    def forget_point(self) -> None:
+        self.iterate = None
+
 
 @dataclass(frozen=True)
 class Relaxed:
     bound: float  # for the opening that was asked for, if it is a plan's
-    dual: DualBound
-    point: Point
+    certify: Callable[[], DualBound]  # for any opening
+    own: Vector
+    site_duals: Vector
     rivals: Reaction  # not quite an equilibrium, unless there are no violations
     sales: Vector
     violation: float  # the complementarity gap
     split: tuple[int, ...]  # The sides to branch on, one of which is zero at every true point; none if all is well.
     start: Start
+
+    @cached_property
+    def dual(self) -> DualBound:
+        return self.certify()
 
 
 class Relaxation:
@@ -69,7 +76,7 @@ class Relaxation:
         """With the sides `zeros` penalised. Errors end small beside the complementarity gap, unless it `is_rough`."""
         problem, program, sets = self.problem, self._program, self._sets
         times = np.bincount(zeros, minlength=2 * problem.pairs)
-        penalties = problem.sides(self._penalties(opening) * np.where(times > 0, _ESCALATION ** (times - 1.0), 0.0))
+        penalties = Sides.of(self._penalties(opening) * escalation(times), problem.period.rivals.routes)
         costs, upper, usable = program.costs(opening, penalties), program.upper(opening), problem.usable(opening)
         wider = sets.unpacked(start.columns if len(zeros) else start.nearby) if start else sets.before_entry()
         whole = sets.expanded(sets.unpacked(start.columns), start.iterate) if start and start.iterate else None
@@ -79,7 +86,7 @@ class Relaxation:
             whole = sets.expanded(columns, iterate)
             prices, violations = sets.prices(whole, costs, usable), self._violations(whole)
             tolerated = _PRICING_ERROR * (violations.sum() / program.scaling.objective + _ROUGH_GAP * is_rough)
-            if (np.minimum(prices[~columns], 0) ** 2).sum() <= tolerated + _RESOLVED**2:
+            if (np.minimum(prices[~columns], 0) ** 2).sum() <= tolerated + RESOLVED**2:
                 break
             wider = columns | sets.entering(prices)
 
@@ -91,14 +98,13 @@ class Relaxation:
         reduced_costs = whole.x[program.at.reduced_costs] * program.units.reduced_costs
         rivals = Reaction(before.shipments + point.shipments, reduced_costs, before.rents + point.rents)
         found = Start(sets.packed(columns), sets.packed(sets.nearby(prices)), iterate if self._suits_newton else None)
-        return Relaxed(
-            bound, dual, point, rivals, sales, float(violations.sum()), self._split(violations, times), found
-        )
+        split = most_violated(violations / program.scaling.objective, times)
+        return Relaxed(bound, lambda: dual, point.own, point.site_duals, rivals, sales, float(violations.sum()), split, found)
 
     def _bound(self, opening: Opening, dual: DualBound, sales: Vector, site_duals: Vector) -> float:
         problem, period = self.problem, self.problem.period
         if opening.prices is None:
-            bound = Offers(problem, dual, sales, problem.usable(opening)).bound(opening.capacities, site_duals)
+            bound = Offers(problem, dual, sales, problem.usable(opening)).bound(opening, site_duals)
         else:
             bought = dual.revenue.demand(opening.prices, period.sales(period.leader, problem.own_limits))
             bound = dual.constant + float(dual.revenue.surplus(bought, opening.prices).sum())
@@ -126,16 +132,6 @@ class Relaxation:
         most = np.minimum(problem.period.leader.output(problem.own_limits), opening.capacities).sum()
         quantities = np.r_[units.shipments, units.outputs]
         return 2 * np.r_[np.maximum(problem.best_margin, money / quantities), np.maximum(most, quantities)]
-
-    def _split(self, violations: Vector, times: Indices) -> tuple[int, ...]:
-        """The most violated pair's sides. If one of them is penalised already, that side again."""
-        left, right = times.reshape(2, -1)
-        scaled = violations / self._program.scaling.objective
-        scaled[np.maximum(left, right) > _MOST_ESCALATIONS * (scaled > _CLEARLY_VIOLATED)] = 0.0
-        if scaled.max(initial=0) <= _RESOLVED:
-            return ()
-        sides = (pair := int(scaled.argmax()), pair + self.problem.pairs)
-        return tuple(side for side in sides if times[side]) or sides
 
     def _violations(self, whole: Iterate) -> Vector:
         before, at, x = self.problem.before, self._program.at, whole.x * self._program.scaling.columns

@@ -64,3 +64,26 @@ class MarginalRevenue:
         starts, ends = np.minimum(self.starts, sales[:, None]), np.minimum(self.ends, sales[:, None])
         heights = self.intercepts - self.slopes * (starts + ends) / 2 - prices[:, None]
         return (heights * (ends - starts)).sum(axis=1)
+
+
+class SteppedRevenue(MarginalRevenue):
+    """A marginal revenue that is constant on each piece. `without_entry` is the revenue's value at X = 0."""
+
+    @classmethod
+    def below(cls, prices: Vector, surpluses: Vector) -> Self:
+        """The least of the lines surplus + price × X, by market and line."""
+        order = np.argsort(-prices, axis=1, kind="stable")
+        prices, surpluses = np.take_along_axis(prices, order, axis=1), np.take_along_axis(surpluses, order, axis=1)
+        steeper = np.triu(np.ones((prices.shape[1],) * 2, dtype=bool), 1)
+        rises, falls = surpluses[:, None] - surpluses[..., None], prices[..., None] - prices[:, None]
+        crossings = np.where(steeper, rises / np.maximum(falls, 1e-100), -np.inf)
+        # A line is the least from where it has passed all steeper ones, until any flatter one is.
+        starts = np.minimum.accumulate(crossings.max(axis=1).clip(min=0)[:, ::-1], axis=1)[:, ::-1]
+        ends = np.c_[starts[:, 1:], np.full(len(prices), np.inf)]
+        return cls(prices, np.zeros(prices.shape), starts, ends, surpluses.min(axis=1))
+
+    def demand(self, prices: Vector, most: Vector) -> Vector:
+        return np.minimum(np.where(self.intercepts > prices[:, None], self.ends, 0.0).max(axis=1), most)
+
+    def at(self, sales: Vector) -> Vector:
+        return np.where(self.ends > sales[:, None], self.intercepts, -np.inf).max(axis=1)

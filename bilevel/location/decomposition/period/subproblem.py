@@ -12,7 +12,7 @@ side k + pairs its right side.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -33,12 +33,31 @@ class Opening:
 
     openness: Vector
     capacities: Vector
+    surcharges: Vector  # on each unit that a site makes
     prices: Vector | None = None
 
     @classmethod
     def at_prices(cls, prices: Vector, sites: int) -> Self:
         # Purchases arrive by the sites' routes, whose curvature an infinite openness takes away.
-        return cls(np.full(sites, np.inf), np.full(sites, np.inf), prices)
+        return cls(np.full(sites, np.inf), np.full(sites, np.inf), np.zeros(sites), prices)
+
+
+@dataclass(frozen=True)
+class States:
+    """By site and state."""
+
+    capacities: Vector
+    surcharges: Vector
+
+    def opening(self, shares: Vector) -> Opening:
+        openness = (shares * (self.capacities > 0)).sum(axis=1).round(9)
+        openness[openness < 1e-3] = 0.0
+        weights = shares * self.capacities
+        surcharges = (weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-200) * self.surcharges).sum(axis=1)
+        return Opening(openness, weights.sum(axis=1) * (openness > 0), surcharges)
+
+    def matching(self, opening: Opening) -> Mask:
+        return (self.capacities == opening.capacities[:, None]) & (self.surcharges == opening.surcharges[:, None])
 
 
 @dataclass(frozen=True)
@@ -49,6 +68,11 @@ class Sides:
     spare: Vector
     reduced_costs: Vector
     rents: Vector
+
+    @classmethod
+    def of(cls, values: Vector, routes: int) -> Self:
+        pairs = len(values) // 2
+        return cls(values[:routes], values[routes:pairs], values[pairs : pairs + routes], values[pairs + routes :])
 
 
 @dataclass(frozen=True)
@@ -62,6 +86,13 @@ class Point:
     route_duals: Vector  # σ, on the definition of each w
     plant_duals: Vector  # π, on the definition of each q
     site_duals: Vector  # ν, on the definition of each site's output
+
+
+class Sellable(Protocol):
+    """What cuts need of a period's subproblem, straight or curved."""
+
+    period: Period
+    own_limits: Vector
 
 
 class Subproblem:
@@ -89,11 +120,6 @@ class Subproblem:
         prices = period.prices(nothing, before.shipments)
         self.own_margins: Vector = prices[leader.route_market] - tolls[leader.route_lane] - leader.unit_cost
         self.best_margin = float(self.own_margins.max(initial=0))
-
-    def sides(self, values: Vector) -> Sides:
-        """Names the parts of a vector that has one number for each side."""
-        routes, pairs = self.period.rivals.routes, self.pairs
-        return Sides(values[:routes], values[routes:pairs], values[pairs : pairs + routes], values[pairs + routes :])
 
     def usable(self, opening: Opening) -> Mask:
         """The leader's routes that can carry anything at an optimum."""

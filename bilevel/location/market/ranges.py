@@ -1,0 +1,132 @@
+"""Proven ranges for a curved market, which hold in every equilibrium and for any shipments of the leader.
+
+docs/curves.md has the proofs. Each is the root of a monotone condition, and bisection returns its safe side.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from bilevel.location.market.period import Period, totals
+from reformulations.algebra import Mask, Vector
+
+_DECADES = 30
+_BISECTIONS = 26
+_MARGIN = 1e-9
+
+
+def bracket(is_low: Callable[[Vector], Mask], usual: Vector, steps: int = _BISECTIONS) -> tuple[Vector, Vector]:
+    """Just below and just above where a condition stops holding, sought on a logarithmic scale around `usual`.
+
+    The first is 0 if the condition never held, and the second infinite if it always did.
+    """
+    low, high = first, last = usual * 10.0**-_DECADES, usual * 10.0**_DECADES
+    for _ in range(steps):
+        middle = np.sqrt(low * high)
+        holds = is_low(middle)
+        low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+    return np.where(low > first, low, 0.0), np.where(high < last, high, np.inf)
+
+
+@dataclass(frozen=True)
+class Ranges:
+    """Total sales by market, and the most output and rent by rival's plant. `most` is infinite if sales have no end."""
+
+    least: Vector
+    most: Vector
+    outputs: Vector
+    rents: Vector
+    rivals: Vector  # by market, how many can sell there
+
+    @classmethod
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def of(cls, period: Period) -> Self:
+        rivals, market, plant = period.rivals, period.rivals.route_market, period.rivals.route_plant
+        most = _most_sales(period)
+        by_route, limited = period.demand.take(market), np.where(np.isfinite(rivals.capacity), rivals.capacity, 1.0)
+
+        def outputs(levels: Vector) -> Vector:
+            """A plant ships only where the price covers its marginal cost and rent, and no more than is bought."""
+            shipments = np.minimum(by_route.sales_at(levels[plant] + rivals.route_linear), most[market])
+            return np.minimum(rivals.output(shipments), rivals.capacity)
+
+        def is_possible(levels: Vector) -> Mask:
+            made = outputs(levels)
+            return (made >= rivals.capacity) | (levels <= rivals.marginal_cost(made))
+
+        levels = bracket(is_possible, np.full(rivals.plants, 10.0))[1]
+        most_output = outputs(rivals.plant_linear)
+        can_fill = (most_output >= rivals.capacity) & (rivals.capacity > 0)
+        rents = np.where(can_fill, np.maximum(levels - rivals.marginal_cost(limited), 0.0), 0.0)
+        count = np.isfinite(_cheapest(period, rivals.unit_cost)).sum(axis=1)
+        return cls(_least_sales(period, levels) * (1 - _MARGIN), most * (1 + _MARGIN), most_output, rents, count)
+
+
+def _cheapest(period: Period, costs: Vector) -> Vector:
+    """By market and rival, the least over its routes from plants that can make anything."""
+    rivals = period.rivals
+    table = np.full((period.markets, rivals.plant_firm.max(initial=-1) + 1), np.inf)
+    costs = np.where(rivals.capacity[rivals.route_plant] > 0, costs, np.inf)
+    np.minimum.at(table, (rivals.route_market, rivals.route_firm), costs)
+    return table
+
+
+def _most_sales(period: Period) -> Vector:
+    """A rival sells no more than leaves its marginal revenue at its cost, and no route more than covers its own."""
+    rivals, leader, plant, market = period.rivals, period.leader, period.rivals.route_plant, period.rivals.route_market
+    entered, least_cost = period.sales(leader, leader.capacity[leader.route_plant]), _cheapest(period, rivals.unit_cost)
+    cells = market * least_cost.shape[1] + rivals.route_firm
+
+    def can_be_sold(sales: Vector) -> Mask:
+        prices, slopes, *_ = period.demand.at(sales)
+        room = np.maximum(prices[market] - rivals.unit_cost, 0)
+        rising = room / (rivals.route_quadratic + rivals.plant_quadratic[plant])
+        powered = (room / rivals.plant_power_cost[plant]) ** (1 / (rivals.plant_power[plant] - 1))
+        shipped = totals(cells, np.fmin(np.fmin(rising, powered), rivals.capacity[plant]), least_cost.size)
+        wanted = np.maximum(prices[:, None] - least_cost, 0) / slopes[:, None]
+        return sales <= entered + np.fmin(shipped.reshape(least_cost.shape), wanted).sum(axis=1)
+
+    return bracket(can_be_sold, period.demand.quantity)[1]
+
+
+def _least_sales(period: Period, levels: Vector) -> Vector:
+    """No rival's marginal revenue exceeds its cost, and k rivals' marginal revenues add up to at least kp - βZ."""
+    rivals = period.rivals
+    rise = rivals.route_quadratic + 2 * np.append(period.congestion, 0.0)[rivals.route_lane]
+
+    def is_too_little(sales: Vector) -> Mask:
+        prices, slopes, *_ = period.demand.at(sales)
+        costs = _cheapest(period, levels[rivals.route_plant] + rivals.route_linear + rise * sales[rivals.route_market])
+        return np.maximum(prices[:, None] - costs, 0).sum(axis=1) > slopes * sales
+
+    return bracket(is_too_little, period.demand.quantity)[0]
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def monopoly_surplus(period: Period, markets: np.ndarray, costs: Vector, most: Vector) -> Vector:
+    """At least the most that X·(p(X) - cost) can be up to `most`, where that is concave. It lies below its tangent."""
+    demand = period.demand.take(markets)
+
+    def margin(sales: Vector) -> Vector:
+        prices, slopes, *_ = demand.at(sales)
+        return prices - slopes * sales - costs
+
+    sales = np.minimum(bracket(lambda sales: margin(sales) > 0, demand.quantity, steps=50)[1], most)
+    value = sales * (demand.at(sales)[0] - costs + np.maximum(-margin(sales), 0))
+    return np.where(sales > 0, np.maximum(value, 0.0), 0.0)
+
+
+def most_profits(period: Period) -> Vector:
+    """By route of the leader, more than it can earn there."""
+    leader = period.leader
+    if not period.is_curved:
+        return period.monopoly(leader, leader.capacity)[1]
+    market, least = leader.route_market, Ranges.of(period).least[leader.route_market]
+    demand = period.demand.take(market)
+    most = np.minimum(demand.sales_at(leader.unit_cost), leader.capacity[leader.route_plant])
+    alone = monopoly_surplus(period, market, leader.unit_cost, most)
+    beside_rivals = most * np.maximum(demand.at(np.where(least > 0, least, 1.0))[0] - leader.unit_cost, 0)
+    has_peak = demand.fall < demand.price  # Otherwise revenue may be convex.
+    return np.where(least > 0, np.where(has_peak, np.minimum(alone, beside_rivals), beside_rivals), alone)
