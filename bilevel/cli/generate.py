@@ -1,11 +1,12 @@
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 import bilevel
 from bilevel.cli import flags
 from bilevel.formats.json_file import json_text
+from bilevel.location.data.numbers import CurveName
 
 
 @click.command()
@@ -19,6 +20,11 @@ from bilevel.formats.json_file import json_text
 @click.option("--linear-costs", is_flag=True, help="Leave out every quadratic cost.")
 @click.option("--congestion", is_flag=True, help="Congest the lanes out of the candidate sites.")
 @click.option("--geography", is_flag=True, help="Clustered cities, freight by distance, and few sites that pay.")
+@click.option("--curve", type=click.Choice(get_args(CurveName)), help="State demand by a point and its elasticity.")
+@click.option("--elasticity", type=float, default=1.3, show_default=True, help="For --curve.")
+@click.option("--power", type=float, help="Production costs with this exponent, in place of quadratic ones.")
+@click.option("--scale-economies", is_flag=True, help="Make a unit dearer in the small plants.")
+@click.option("--volume-discounts", is_flag=True, help="Give the leader two of them.")
 @click.option("--output", type=flags.PATH, help="Save the problem instead of printing it.")
 def command(output: Path | None, **sizes: Any) -> None:
     """Make a seeded random location problem."""

@@ -24,15 +24,21 @@ def periods_of(problem: LocationProblem, largest: Vector, price_unit: float, qua
     congestion = _table(problem, problem.congestion, "coefficient") / slope_unit
     rivals = _supplies(problem, problem.followers, price_unit, quantity_unit)
     leader = _supplies(problem, [problem.leader], price_unit, quantity_unit)
-    cheapest = np.array([unit_costs(site, problem.periods).min(axis=1) for site in sites]).reshape(len(sites), problem.periods)
+    cheapest = np.array([unit_costs(site, problem.periods).min(axis=1) for site in sites]).reshape(
+        len(sites), problem.periods
+    )
     above, savings = (_table(problem, problem.leader.volume_discounts, key) for key in ("above", "saving"))
     for t in range(problem.periods):
         kinds = np.array([list(CURVES).index(market.curve_in(t)) for market in problem.markets])
         falls = slopes[t] * quantities[t]
         demand = Demand(kinds, prices[t] / price_unit, quantities[t] / quantity_unit, falls / price_unit)
-        own = replace(leader[t], capacity=largest[t], plant_linear=np.maximum(cheapest[:, t] - savings[t].sum(), 0) / price_unit)
+        own = replace(
+            leader[t], capacity=largest[t], plant_linear=np.maximum(cheapest[:, t] - savings[t].sum(), 0) / price_unit
+        )
         rates, charges = _tiers(above[t] / quantity_unit, savings[t] / price_unit, largest[t].sum())
-        yield Period(intercepts[t] / price_unit, slopes[t] / slope_unit, congestion[t], rivals[t], own, demand, rates, charges)
+        yield Period(
+            intercepts[t] / price_unit, slopes[t] / slope_unit, congestion[t], rivals[t], own, demand, rates, charges
+        )
 
 
 def _demand(problem: LocationProblem) -> tuple[Vector, Vector, Vector, Vector]:
@@ -42,7 +48,9 @@ def _demand(problem: LocationProblem) -> tuple[Vector, Vector, Vector, Vector]:
     quantities = np.where(by_point | (intercepts == 0), 1.0, abs(intercepts) / np.where(by_point, 1.0, 2 * slopes))
     prices = np.where(by_point, 0.0, intercepts) - np.where(by_point, 0.0, slopes) * quantities
     markets = [market for market in problem.markets if market.intercept is None]
-    price, quantity, elasticity, growth = (_table(problem, markets, key) for key in ("price", "quantity", "elasticity", "growth"))
+    price, quantity, elasticity, growth = (
+        _table(problem, markets, key) for key in ("price", "quantity", "elasticity", "growth")
+    )
     quantity *= (1 + growth) ** np.arange(problem.periods)[:, None]
     prices[:, by_point], quantities[:, by_point] = price, quantity
     intercepts[:, by_point], slopes[:, by_point] = price + price / abs(elasticity), price / abs(elasticity) / quantity

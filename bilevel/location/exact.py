@@ -29,7 +29,12 @@ def solve_exactly(horizon: Horizon, options: Options, monitor: Monitor) -> Outco
     horizon = _without_ruinous_options(horizon)
     if options.method == "kkt" or only_combined:
         return _solve_combined(_combined(horizon, options), horizon, options, monitor)
-    if options.method == "auto" and options.solver == "auto" and not horizon.is_curved and _variables(horizon) <= _SMALL:
+    if (
+        options.method == "auto"
+        and options.solver == "auto"
+        and not horizon.is_curved
+        and _variables(horizon) <= _SMALL
+    ):
         try:
             GUROBI.load()
             # On so small a model its own QP solves beat the tangents that the revenue's perspective needs.
@@ -71,7 +76,12 @@ def _without_ruinous_options(horizon: Horizon) -> Horizon:
     rules = horizon.rules
     if (plan := rules.first_plan()) is None:
         return horizon
-    most = [most_profits(period).sum() if period.is_curved else (np.maximum(period.intercept, 0) ** 2 / period.slope).sum() / 4 for period in horizon.periods]
+    most = [
+        most_profits(period).sum()
+        if period.is_curved
+        else (np.maximum(period.intercept, 0) ** 2 / period.slope).sum() / 4
+        for period in horizon.periods
+    ]
     # Any option beyond the sum itself loses to that plan. Merely dear ones stay, so that models keep their shape.
     ruinous = 10 * (horizon.discounts @ most + horizon.fixed_cost(plan))
     affordable = horizon.discounts[:, None, None] * rules.fixed_cost <= ruinous

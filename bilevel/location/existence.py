@@ -15,7 +15,9 @@ def require_equilibria(horizon: Horizon) -> None:
         # Its elasticity where hardly anything is sold. Only a constant one can be 1 or less there.
         prices, slopes, *_ = demand.at(trace := 1e-30 * demand.quantity)
         elasticity = prices / slopes / trace
-        is_served = (ranges.rivals > 0) | (period.sales(period.leader, period.leader.capacity[period.leader.route_plant]) > 0)
+        is_served = (ranges.rivals > 0) | (
+            period.sales(period.leader, period.leader.capacity[period.leader.route_plant]) > 0
+        )
         for m in np.flatnonzero(is_served & demand.is_bent & (np.maximum(ranges.rivals, 1) * elasticity <= 1 + 1e-9)):
             needed = int(1 / elasticity[m] + 1e-9) + 1
             complaints.setdefault(
@@ -32,4 +34,6 @@ def require_equilibria(horizon: Horizon) -> None:
             )
     if complaints:
         places = {m: ("markets", m) for m in complaints}
-        raise InputError(*(Mistake(complaints[m], describe(horizon.problem, place), place) for m, place in places.items()))
+        raise InputError(
+            *(Mistake(complaints[m], describe(horizon.problem, place), place) for m, place in places.items())
+        )

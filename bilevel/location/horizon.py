@@ -64,7 +64,9 @@ class Horizon:
     def scale(self, solution: Solution) -> float:
         """What a profit near zero is judged against: the leader's own takings and fixed costs in that solution."""
         periods = zip(self.periods, solution.own, solution.rivals, strict=True)
-        takings = [period.price_sizes(own, rivals) @ period.sales(period.leader, own) for period, own, rivals in periods]
+        takings = [
+            period.price_sizes(own, rivals) @ period.sales(period.leader, own) for period, own, rivals in periods
+        ]
         return _SHARPNESS * float(self.discounts @ takings + self.fixed_cost(solution.plan)) or self.least_scale
 
     @cached_property
@@ -88,7 +90,9 @@ class Horizon:
     def value(self, solution: Solution) -> float:
         """The leader's discounted profit, net of fixed costs."""
         periods = zip(self.periods, solution.own, solution.rivals, self.rules.surcharges(solution.plan), strict=True)
-        profits = [period.profit(own, rivals) - extra @ period.leader.output(own) for period, own, rivals, extra in periods]
+        profits = [
+            period.profit(own, rivals) - extra @ period.leader.output(own) for period, own, rivals, extra in periods
+        ]
         return float(self.discounts @ profits) - self.fixed_cost(solution.plan)
 
 

@@ -67,17 +67,19 @@ def _prices(periods: Sequence[PeriodResult], width: int) -> Iterator[str]:
         rows = [(market, [period.prices[market] for period in periods]) for market in markets]
         yield _by_period("Price", rows, len(periods), width)
         return
-    prices = [list(period.prices.values()) for period in periods]
+    prices = [[price for price in period.prices.values() if price is not None] for period in periods]
     rows = [
-        ("highest", [max(each) for each in prices]),
-        ("median", [statistics.median(each) for each in prices]),
-        ("lowest", [min(each) for each in prices]),
+        ("highest", [max(each, default=None) for each in prices]),
+        ("median", [statistics.median(each) if each else None for each in prices]),
+        ("lowest", [min(each, default=None) for each in prices]),
     ]
     yield _by_period("Price", rows, len(periods), width)
     yield paragraph(f"--report, --output and --json give the price in each of the {len(markets):,} markets.", width)
 
 
-def _by_period(title: str, rows: list[tuple[str, list[float]]], periods: int, width: int, last: str = "") -> str:
+def _by_period(
+    title: str, rows: Sequence[tuple[str, Sequence[float | None]]], periods: int, width: int, last: str = ""
+) -> str:
     written = alike(value for _, values in rows for value in values)
     header = [title, *(f"Period {t + 1}" for t in range(periods)), *([last] if last and periods > 1 else [])]
     return table(header, [[name, *map(written, values)] for name, values in rows], width)

@@ -8,6 +8,7 @@ from decimal import ROUND_UP, Context
 # Control characters, line separators, direction overrides and lone surrogates.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _ROUNDING_NOISE = 1e-10
+_NONE = "none"  # such as the price of a market in which nobody sells
 
 
 def printable(text: str) -> str:
@@ -15,20 +16,24 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
-def number(value: float, digits: int = 7) -> str:
+def number(value: float | None, digits: int = 7) -> str:
     """With `digits` significant digits, or all that stand before the point."""
+    if value is None:
+        return _NONE
     if value and not 1e-4 <= abs(value) < 1e15:
         return f"{value:.{digits}g}"
     text = f"{value + 0.0:,.{_decimals(value, digits)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def alike(values: Iterable[float], digits: int = 4) -> Callable[[float], str]:
+def alike(values: Iterable[float | None], digits: int = 4) -> Callable[[float | None], str]:
     """A format that gives a table's numbers the same decimals, yet shows none as zero that is not."""
-    largest = max(map(abs, values), default=0.0)
+    largest = max((abs(value) for value in values if value), default=0.0)
     decimals = _decimals(largest, digits)
 
-    def written(value: float) -> str:
+    def written(value: float | None) -> str:
+        if value is None:
+            return _NONE
         if abs(value) <= _ROUNDING_NOISE * largest:
             return "0"
         if not 1e-3 <= largest < 1e15:

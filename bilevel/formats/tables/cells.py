@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from bilevel.core.records import folded, nearest, show
 from bilevel.errors import InputError, Mistake
-from bilevel.formats.tables.schema import TABLES, Table
+from bilevel.formats.tables.schema import DISCOUNTS, TABLES, Table
 
 LONGEST_TEXT = 32_767
 _REMARKS = ("note", "comment", "remark", "readme", "about", "source", "description")
@@ -76,7 +76,7 @@ def warn(message: str) -> None:
 
 def match_tables(titles: Iterable[tuple[str, str]]) -> tuple[dict[Table, str], list[Mistake]]:
     """The title of each table that is present, given each sheet or file's title and its name without a suffix."""
-    by_name = {table.name: table for table in TABLES}
+    by_name = {folded(table.name): table for table in TABLES}
     found: dict[Table, str] = {}
     mistakes, others = [], []
     for title, name in titles:
@@ -85,9 +85,11 @@ def match_tables(titles: Iterable[tuple[str, str]]) -> tuple[dict[Table, str], l
         elif found.setdefault(table, title) != title:
             mistakes.append(Mistake(f"is the same table as {show(found[table])}; keep only one", title))
     for title, name in others:
-        if meant := nearest(name, [table.name for table in TABLES if table not in found]):
+        meant = nearest(name, [table.name for table in TABLES if table not in found])
+        if meant and meant != DISCOUNTS.name:  # Few problems have that one, and many workbooks a sheet on discounting.
             remedy = f"name it {show(meant)} if it is that one, or start its name with # to have it left out"
             mistakes.append(Mistake(f"unknown table; {remedy}", title))
         else:
-            warn(f"{show(title)} is not a table of the format, and is left out")
+            hint = f"; did you mean {show(meant)}?" if meant else ""
+            warn(f"{show(title)} is not a table of the format, and is left out{hint}")
     return found, mistakes

@@ -51,7 +51,7 @@ def read_entries(layout: Layout, conventions: Conventions, periods: int | None, 
         values = _values(layout, row, conventions)
         if any(column.required and column.kind == "name" and column.name not in values for column in table.columns):
             continue
-        key = tuple(values[name] for name in table.key) or row
+        key = tuple(values[name] for name in table.key if name in values) or row
         group, period = groups.setdefault(key, {}), values.get(PERIOD.name)
         if period is None and PERIOD.name in layout.rows[row]:
             muddled.add(key)

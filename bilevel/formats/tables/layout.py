@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from bilevel.core.records import folded, nearest, show
 from bilevel.errors import Mistake
 from bilevel.formats.tables.cells import Cell, Grid, is_remark
 from bilevel.formats.tables.numerals import readings
-from bilevel.formats.tables.schema import PERIOD, SETTING, SETTINGS, Table
+from bilevel.formats.tables.schema import MARKETS, OF_CURVES, PERIOD, SETTING, SETTINGS, Table
+from bilevel.location.data.economics import LINE, POINT
 
 _MOST_TITLE_ROWS = 100
 _UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
@@ -54,6 +55,7 @@ def lay_out(table: Table, grid: Grid) -> Layout:
             layout.warnings.append(
                 f"{layout.place(header, name)}: the numbers are taken as they stand, whatever the unit {unit[1]}"
             )
+    _choose_form(layout, header)
     for row, cells in grid.rows.items():
         named = {name: cells[number] for name, number in layout.columns.items() if number in cells}
         if row < header and _is_data(table, named):
@@ -63,10 +65,31 @@ def lay_out(table: Table, grid: Grid) -> Layout:
         if row > header and named and cells != grid.rows[header]:  # Long printouts repeat their header.
             layout.rows[row] = named
     meant = set(_other_columns(layout, header))
-    for column in table.columns:
+    for column in layout.table.columns:
         if column.required and column.name not in layout.columns and column.name not in meant:
             layout.complain(f"has no column {show(column.name)}; add it", header)
     return layout
+
+
+def _choose_form(layout: Layout, header: int) -> None:
+    """The header shows how demand is stated. A column such as a market's `price` may also be someone's own remark."""
+    table, columns = layout.table, layout.columns
+    idle = ["power"] if "power_cost" not in columns else []
+    filled = [{name for name, number in columns.items() if number in cells} for row, cells in layout.grid.rows.items() if row > header]
+    if table is MARKETS and columns.keys() & set(POINT) and not columns.keys() & set(LINE):
+        layout.table = _requiring(table, POINT)
+    elif table is MARKETS and not any("elasticity" in names and not names & set(LINE) for names in filled):
+        layout.table, idle = _requiring(table, LINE), list(OF_CURVES)
+    for name in (name for name in idle if name in columns):
+        if any(name in names for names in filled):
+            beside = "there is no power_cost" if name == "power" else "demand is given by intercept and slope"
+            layout.warnings.append(f"{layout.place(header, name)}: left out, since {beside}")
+        del columns[name]
+
+
+def _requiring(table: Table, names: tuple[str, ...]) -> Table:
+    columns = (replace(each, required=True, is_rare=False) if each.name in names else each for each in table.columns)
+    return replace(table, columns=tuple(each for each in columns if each.name not in LINE or names == LINE))
 
 
 def find_header(table: Table, grid: Grid) -> tuple[int, int]:
@@ -111,7 +134,7 @@ def _is_split(grid: Grid, header: int, row: int) -> bool:
 def _other_columns(layout: Layout, header: int) -> Iterator[str]:
     """Refuse the columns that may be ours under another name, and yield that name. Warn of the others."""
     table, grid = layout.table, layout.grid
-    absent = [name for name in table.column if name not in layout.columns]
+    absent = [name for name, column in table.column.items() if name not in layout.columns and not column.is_rare]
     absent_numbers = [name for name in absent if table.column[name].is_numeric and name != PERIOD.name]
     contents: dict[int, list[Cell]] = {}
     for row in layout.rows:
@@ -131,7 +154,9 @@ def _other_columns(layout: Layout, header: int) -> Iterator[str]:
         elif folded(title) == PERIOD.name:
             layout.complain(f"{table.name} are the same in every period; delete this column", header, number)
         else:
-            layout.warnings.append(f"{layout.place(header, number)}: {label} left out")
+            rare = nearest(title, [name for name in table.column if name not in layout.columns])
+            hint = f"; did you mean {show(rare)}?" if rare else ""
+            layout.warnings.append(f"{layout.place(header, number)}: {label} left out{hint}")
 
 
 def _letters(column: int) -> str:

@@ -15,6 +15,7 @@ from bilevel.formats.tables.schema import Table
 from bilevel.formats.tables.values import Conventions, conventions_of
 from bilevel.location.data.consistency import MOST_ITEM_PERIODS, MOST_PERIODS
 from bilevel.location.data.problem import LocationProblem
+from bilevel.location.data.schema import NO_DISCOUNTS_FOR_RIVALS
 
 
 def stated(settings: Grid, name: str) -> Any:
@@ -148,6 +149,12 @@ class _Assembly:
         self._add_parts(schema.OPTIONS, "site", sites, schema.SITES)
         self._add_parts(schema.PLANTS, "firm", firms, schema.FIRMS)
         self._add_parts(schema.ROUTES, "firm", firms, schema.FIRMS)
+        for entry in self._entries(schema.DISCOUNTS):
+            entry.fields.pop("tier", None)
+            if (name := entry.fields.pop("firm", None)) not in (None, leader.get("name")):
+                unknown = f"firms has no {show(name)}; {suggest(name, firms)}"
+                entry.layout.complain(NO_DISCOUNTS_FOR_RIVALS if name in firms else unknown, entry.row, "firm")
+            self._add(leader, ("leader",), "volume_discounts", entry)
 
     def _add_parts(
         self, table: Table, column: str, owners: dict[str, tuple[dict[str, Any], Location]], listed_in: Table

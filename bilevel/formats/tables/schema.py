@@ -6,11 +6,32 @@ from functools import cached_property
 from typing import Any, Literal, get_args, get_origin
 
 from bilevel.core.records import Record
-from bilevel.location.data.problem import Lane, Leader, Link, LocationProblem, Market, Node, Option, Plant, Route, Site
+from bilevel.location.data.economics import POINT
+from bilevel.location.data.numbers import CurveName
+from bilevel.location.data.problem import (
+    Discount,
+    Lane,
+    Leader,
+    Link,
+    LocationProblem,
+    Market,
+    Node,
+    Option,
+    Plant,
+    Route,
+    Site,
+)
 
 Kind = Literal["name", "text", "number", "count", "flag", "choice"]
 
 UNLIMITED = "unlimited"
+OF_CURVES, OF_POWERS = (*POINT, "growth", "curve"), ("power_cost", "power")
+_RARE: dict[type[Record], tuple[str, ...]] = {
+    Market: OF_CURVES,
+    Plant: OF_POWERS,
+    Site: OF_POWERS,
+    Option: ("linear_cost",),
+}
 
 
 @dataclass(frozen=True)
@@ -23,6 +44,7 @@ class Column:
     varies: bool = False  # by period
     is_limit: bool = False
     choices: tuple[str, ...] = ()
+    is_rare: bool = False  # so an unknown column is not taken for a misspelling of it
 
     @property
     def is_numeric(self) -> bool:
@@ -51,7 +73,8 @@ def columns_of(record: type[Record]) -> list[Column]:
         if field.description:
             annotation, required = field.annotation, field.is_required()
             parts = get_args(annotation)
-            is_limit = Sequence[float | None] in parts
+            is_limit, is_curve = Sequence[float | None] in parts, CurveName in parts
+            choices = get_args(CurveName) if is_curve else parts if get_origin(annotation) is Literal else ()
             columns.append(
                 Column(
                     name,
@@ -59,9 +82,10 @@ def columns_of(record: type[Record]) -> list[Column]:
                     field.description,
                     required,
                     None if required else field.default,
-                    varies=is_limit or Sequence[float] in parts,
+                    varies=is_limit or is_curve or Sequence[float] in parts,
                     is_limit=is_limit,
-                    choices=parts if get_origin(annotation) is Literal else (),
+                    choices=choices,
+                    is_rare=name in _RARE.get(record, ()),
                 )
             )
     return columns
@@ -109,5 +133,10 @@ SITES = _table("sites", "Where the leader may build", columns_of(Site), ("node",
 OPTIONS = _table("options", "What it may build there", [_SITE, *columns_of(Option)], ("site", "name"), required=True)
 ROUTES = _table("routes", "Shipping costs stated one by one", [_FIRM, *columns_of(Route)], ("firm", *_ENDS))
 CONGESTION = _table("congestion", "Congested lanes", columns_of(Lane), _ENDS)
+_TIER = Column("tier", "name", "Any label. Rows with the same one are one discount, in different periods")
+_BUYER = Column("firm", "name", "If given, the leader")
+DISCOUNTS = _table(
+    "volume_discounts", "The leader's volume discounts", [_BUYER, _TIER, *columns_of(Discount)], ("tier",)
+)
 
-TABLES = (SETTINGS, NODES, MARKETS, FIRMS, PLANTS, SITES, OPTIONS, ROUTES, LINKS, CONGESTION)
+TABLES = (SETTINGS, NODES, MARKETS, FIRMS, PLANTS, SITES, OPTIONS, ROUTES, LINKS, CONGESTION, DISCOUNTS)

@@ -25,6 +25,7 @@ def problem_sheets(problem: LocationProblem) -> list[Sheet]:
         schema.ROUTES: (dict(route, firm=firm.name) for firm in problem.firms for route in firm.routes),
         schema.LINKS: map(dict, problem.links),
         schema.CONGESTION: map(dict, problem.congestion),
+        schema.DISCOUNTS: (dict(each, tier=str(k)) for k, each in enumerate(problem.leader.volume_discounts, 1)),
     }
     settings = schema.columns_of(LocationProblem)
     rows = [(column.name, getattr(problem, column.name) or column.default) for column in settings]
@@ -53,6 +54,8 @@ def _cell(column: Column, fields: Mapping[str, Any], period: int | None) -> Any:
     value = fields.get(column.name)
     if period and isinstance(value, tuple):
         return schema.UNLIMITED if value[period - 1] is None else value[period - 1]
+    if column.is_rare and value == column.default:
+        return None
     if column.kind == "flag":
         return "yes" if value else "no"
     return value

@@ -85,13 +85,19 @@ class Period:
         """What volume discounts save in all, and on another unit."""
         discounts = firm.volume_discounts if isinstance(firm, Leader) else ()
         beyond = [(output - in_period(each.above, self.t), in_period(each.saving, self.t)) for each in discounts]
-        return sum(units * saving for units, saving in beyond if units > 0), sum(saving for units, saving in beyond if units >= 0)
+        return sum(units * saving for units, saving in beyond if units > 0), sum(
+            saving for units, saving in beyond if units >= 0
+        )
 
     def _making(self, plant: Plant | Site, output: float) -> tuple[float, float]:
         """The cost of this output, and its marginal cost."""
         option = self.standing.get(plant.node) if isinstance(plant, Site) else None
-        first = in_period(plant.linear_cost if option is None or option.linear_cost is None else option.linear_cost, self.t)
-        rise, factor, power = (in_period(each, self.t) for each in (plant.quadratic_cost, plant.power_cost, plant.power))
+        first = in_period(
+            plant.linear_cost if option is None or option.linear_cost is None else option.linear_cost, self.t
+        )
+        rise, factor, power = (
+            in_period(each, self.t) for each in (plant.quadratic_cost, plant.power_cost, plant.power)
+        )
         powered = factor * output ** (power - 1) if factor else 0.0
         return (first + rise * output / 2 + powered / power) * output, first + rise * output + powered
 

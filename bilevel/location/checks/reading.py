@@ -49,7 +49,11 @@ def demand_at(market: Market, t: int, sales: float) -> tuple[float, float, float
     quantity = in_period(market.quantity, t) * (1 + in_period(market.growth, t)) ** t
     curve = market.curve if isinstance(market.curve, str) else market.curve[t]
     if curve == "linear":
-        return known * (1 + (1 - sales / quantity) / elasticity), known / elasticity / quantity, known + known / elasticity
+        return (
+            known * (1 + (1 - sales / quantity) / elasticity),
+            known / elasticity / quantity,
+            known + known / elasticity,
+        )
     if sales <= 0:
         return math.inf, 0.0, 0.0
     if curve == "exponential":

@@ -77,6 +77,7 @@ class CombinedModel:
         variable_units = np.repeat(
             [1.0, horizon.quantity_unit, horizon.price_unit], [*counts, model.width - sum(counts)]
         )
+        variable_units[model.variables.integer] = 1.0
         ones = np.ones(len(model.pairs))
         units = Units(variable_units, ones * horizon.quantity_unit, ones * horizon.price_unit, horizon.money_unit)
         first_plan = horizon.rules.first_plan()
@@ -103,7 +104,7 @@ class CombinedModel:
         horizon, proposed = self._horizon, self._solution(x)
         if not horizon.rules.allows(proposed.plan):
             return None
-        parts, rents = [self._plans.point(proposed.plan)], []
+        parts, costs, rents = [self._plans.point(proposed.plan)], [], []
         for t, capacities in enumerate(horizon.rules.capacities(proposed.plan)):
             period = horizon.periods[t]
             own = period.leader.within(capacities, proposed.own[t])
@@ -111,7 +112,8 @@ class CombinedModel:
             if not reaction.is_equilibrium:
                 return None
             parts += [own, reaction.shipments]
+            costs.append(self._layout.costs[t].point(proposed.plan, period.leader.output(own)))
             rents.append(reaction.rents[limited_plants(period.rivals)])
-        point = np.concatenate([*parts, *rents])
+        point = np.concatenate([*parts, *costs, *rents])
         solution = self._solution(point)
         return Candidate(point, -horizon.value(solution), horizon.scale(solution))

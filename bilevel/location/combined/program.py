@@ -11,6 +11,7 @@ from operator import add
 import numpy as np
 
 from bilevel.location.arrays import plants_of
+from bilevel.location.combined.costs import OwnCosts
 from bilevel.location.data.problem import Follower as Rival
 from bilevel.location.data.problem import Leader
 from bilevel.location.horizon import Horizon
@@ -23,11 +24,14 @@ from reformulations.program import BilevelProgram, Follower
 
 @dataclass(frozen=True)
 class LocationProgram:
-    """The program's variables are the plan's binaries, then the leader's and the followers' shipments by period."""
+    """The program's variables are the plan's binaries, the leader's and the followers' shipments by period, and then
+    those of the leader's `costs` by period.
+    """
 
     program: BilevelProgram
     own: Sequence[Matrix]
     rivals: Sequence[Matrix]
+    costs: Sequence[OwnCosts]
 
 
 def limited_plants(rivals: Supply) -> Indices:
@@ -40,16 +44,19 @@ def location_program(
     horizon: Horizon, plans: PlanModel, own_limits: Sequence[Vector], route_links: bool
 ) -> LocationProgram:
     problem, first = horizon.problem, horizon.periods[0]
-    chosen, *picks = blocks(len(plans.variables), *[first.leader.routes, first.rivals.routes] * problem.periods)
-    own, rivals, width = picks[0::2], picks[1::2], chosen.shape[1]
+    # Capacity beyond what the routes can carry would only weaken the rows.
+    most = [period.leader.output(limits)[:, None] for period, limits in zip(horizon.periods, own_limits, strict=True)]
+    costs = [OwnCosts(horizon, plans, t, np.minimum(horizon.rules.capacity[t], each)) for t, each in enumerate(most)]
+    routes, added = [first.leader.routes, first.rivals.routes] * problem.periods, [each.variables for each in costs]
+    chosen, *picks = blocks(len(plans.variables), *routes, *map(len, added))
+    own, rivals, width = picks[0 : len(routes) : 2], picks[1 : len(routes) : 2], chosen.shape[1]
     variables, rows, followers = [plans.variables], [plans.rows], []
     profits = [Quadratic.of(-plans.cost @ chosen)]
     for t, period in enumerate(horizon.periods):
         leader, names = period.leader, _route_names(horizon, [problem.leader], t)
         variables.append(Variables.of([f"ships[{name}]" for name in names], upper=own_limits[t]))
         variables.append(Variables.of([f"ships[{name}]" for name in _route_names(horizon, problem.followers, t)]))
-        # Capacity beyond what the routes can carry would only weaken the row.
-        usable = np.minimum(horizon.rules.capacity[t], leader.output(own_limits[t])[:, None])
+        usable = costs[t].usable
         excess = production(leader) @ own[t] - widen(plans.by_site(t, usable), width)
         rows.append(Rows.of(_capacity_names([problem.leader], t), excess, upper=0.0))
         if route_links:
@@ -59,16 +66,20 @@ def location_program(
                 Rows.of([f"needs_site[{name}]" for name in names], own[t] - allowed.matrix, upper=0.0).take(linked)
             )
         profits.append(_profit(period, leader, own[t], own[t], rivals[t], True) * horizon.discounts[t])
+        if len(added[t]) or period.tier_rates.any():
+            cost, linking = costs[t].stated(picks[len(routes) + t], production(leader) @ own[t])
+            profits.append(Quadratic.of(-horizon.discounts[t] * cost))
+            rows.append(linking)
         followers += _followers(horizon, t, own[t], rivals[t])
     program = BilevelProgram(
-        Variables.join(variables),
+        Variables.join(variables + added),
         reduce(add, profits),
         Rows.join(rows).widened(width),
         tuple(followers),
         Pairs.none(width),
         maximise=True,
     )
-    return LocationProgram(program, own, rivals)
+    return LocationProgram(program, own, rivals, costs)
 
 
 def _followers(horizon: Horizon, t: int, own: Matrix, rivals: Matrix) -> list[Follower]:

@@ -147,7 +147,9 @@ def _list_lengths(record: Record, location: Location, periods: int) -> Iterator[
             if value and isinstance(value[0], Record):
                 for index, item in enumerate(value):
                     yield from _list_lengths(item, (*location, key, index), periods)
-            elif len(value) != periods and (key == "curve" or "float" in str(type(record).model_fields[key].annotation)):
+            elif len(value) != periods and (
+                key == "curve" or "float" in str(type(record).model_fields[key].annotation)
+            ):
                 yield Mistake(
                     f"got {len(value)} values {show(value)} for {periods} periods; give one value, or one a period",
                     location=(*location, key),

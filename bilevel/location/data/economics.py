@@ -29,7 +29,9 @@ def size_mistakes(problem: ProblemFields) -> Iterator[Mistake]:
     periods, leader = range(problem.periods), problem.leader
     for index, market in enumerate(problem.markets):
         if market.growth and any(abs(math.log1p(at(market.growth, t))) * t > math.log(LARGEST) for t in periods):
-            yield Mistake(f"got {show(market.growth)}; give a rate such as 0.03 for 3%", location=("markets", index, "growth"))
+            yield Mistake(
+                f"got {show(market.growth)}; give a rate such as 0.03 for 3%", location=("markets", index, "growth")
+            )
     for t in periods if leader.volume_discounts else ():
         saving = math.fsum(at(discount.saving, t) for discount in leader.volume_discounts)
         for site in leader.sites:

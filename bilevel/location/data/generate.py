@@ -3,6 +3,8 @@
 import math
 import random
 
+from bilevel.location.data import reshaping
+from bilevel.location.data.numbers import CurveName
 from bilevel.location.data.problem import (
     Follower,
     Lane,
@@ -30,11 +32,17 @@ def generate(
     linear_costs: bool = False,
     congestion: bool = False,
     geography: bool = False,
+    curve: CurveName | None = None,
+    elasticity: float = 1.3,
+    power: float | None = None,
+    scale_economies: bool = False,
+    volume_discounts: bool = False,
 ) -> LocationProblem:
     """A market with growing demand. Sizes that are left out grow with `markets`; `plants` counts per follower.
 
     With `geography`, cities of very different sizes lie in clusters, freight goes by distance, every cost is linear,
     and few sites are worth building. Without it, like markets are spread over a square of side 100.
+    The options from `curve` on reshape the market that the seed gives without them.
     """
     given = {"followers": followers, "plants": plants, "sites": sites, "periods": periods}
     sizes = default_sizes(markets, geography)._replace(**{key: size for key, size in given.items() if size is not None})
@@ -42,8 +50,13 @@ def generate(
     if geography:
         from bilevel.location.data.geography import geographic_market  # It loads numpy.
 
-        return geographic_market(sizes, seed, capacities, congestion)
-    return _uniform_market(sizes, seed, capacities, linear_costs, congestion)
+        problem = geographic_market(sizes, seed, capacities, congestion)
+    else:
+        problem = _uniform_market(sizes, seed, capacities, linear_costs, congestion)
+    problem = problem if curve is None else reshaping.with_curve(problem, curve, elasticity)
+    problem = problem if power is None else reshaping.with_power_costs(problem, power)
+    problem = reshaping.with_scale_economies(problem) if scale_economies else problem
+    return reshaping.with_volume_discounts(problem) if volume_discounts else problem
 
 
 def _uniform_market(sizes: Sizes, seed: int, capacities: bool, linear_costs: bool, congestion: bool) -> LocationProblem:

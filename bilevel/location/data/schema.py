@@ -10,7 +10,20 @@ from pydantic import AfterValidator, Field, StrictBool, StringConstraints, model
 
 from bilevel.core.records import Record
 from bilevel.errors import InputError, Mistake
-from bilevel.location.data.numbers import Count, Curves, Elasticity, Growth, Length, Limit, NonNegative, OptionalNumber, OptionalPositive, Power, Rate, Scalar
+from bilevel.location.data.numbers import (
+    Count,
+    Curves,
+    Elasticity,
+    Growth,
+    Length,
+    Limit,
+    NonNegative,
+    OptionalNumber,
+    OptionalPositive,
+    Power,
+    Rate,
+    Scalar,
+)
 
 Name = Annotated[str, StringConstraints(min_length=1)]
 Text = Annotated[str, StringConstraints(min_length=0)]  # With any constraint, pydantic refuses broken Unicode.

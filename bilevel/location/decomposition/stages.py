@@ -1,8 +1,8 @@
 """The plans as paths: a state for every site in each period, with a cost on each move from one to the next.
 
-Final options with the same capacities and unit costs are one state. A large plant and an expanded one differ only in their fixed
-costs, and neither ever changes again. Charging all the remaining costs on entry makes them alike from then on, which
-turns 4ⁿ combinations into 3ⁿ. A merged state has the number of its first member.
+Final options with the same capacities and unit costs are one state. A large plant and an expanded one differ only in
+their fixed costs, and neither ever changes again. Charging all the remaining costs on entry makes them alike from then
+on, which turns 4ⁿ combinations into 3ⁿ. A merged state has the number of its first member.
 """
 
 import numpy as np

@@ -32,10 +32,16 @@ class Valuation:
         most = {period: _most_output(period) for period in horizon.distinct_periods}
         self._states = [
             States(np.minimum(capacities, most[period][:, None]), surcharges)
-            for period, capacities, surcharges in zip(horizon.periods, stages.capacity, horizon.rules.surcharge, strict=True)
+            for period, capacities, surcharges in zip(
+                horizon.periods, stages.capacity, horizon.rules.surcharge, strict=True
+            )
         ]
         firsts: dict[tuple[Period, bytes], int] = {}
-        keys = zip(horizon.periods, (each.capacities.tobytes() + each.surcharges.tobytes() for each in self._states), strict=True)
+        keys = zip(
+            horizon.periods,
+            (each.capacities.tobytes() + each.surcharges.tobytes() for each in self._states),
+            strict=True,
+        )
         # For each period the first one with the same data. Twins share their cuts and their trees.
         self.twins = [firsts.setdefault(key, t) for t, key in enumerate(keys)]
         pools = {t: CutPool(_monopoly_cut(horizon.periods[t], self._states[t].capacities)) for t in firsts.values()}
@@ -55,9 +61,13 @@ class Valuation:
     def tree(self, t: int, layout: Indices) -> PairTree:
         if (key := layout.astype(np.int16).tobytes()) not in self.seen[t]:
             states, twin, chosen = self._states[t], self.twins[t], (np.arange(len(layout)), layout)
-            opening = Opening((states.capacities[chosen] > 0) * 1.0, states.capacities[chosen], states.surcharges[chosen])
+            opening = Opening(
+                (states.capacities[chosen] > 0) * 1.0, states.capacities[chosen], states.surcharges[chosen]
+            )
             tree = PairTree(twin, opening, states.matching(opening), self.pools[t])
-            self.seen[t][key] = self.trees.setdefault((twin, opening.capacities.tobytes() + opening.surcharges.tobytes()), tree)
+            self.seen[t][key] = self.trees.setdefault(
+                (twin, opening.capacities.tobytes() + opening.surcharges.tobytes()), tree
+            )
             self._has_new_sale |= self.seen[t][key].sale is not None
         return self.seen[t][key]
 

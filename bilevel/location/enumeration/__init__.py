@@ -1,7 +1,7 @@
 """The paper's algorithm (section 4.1): a heuristic that shares nothing with the KKT model, and so checks it.
 
 Steps 0, 1 and 8 are `patterns` and `survey`; Steps 3 and 4 `diagonalisation`; Step 5 `sensitivity`; and Steps 2, 6
-and 7 `iteration`.
+and 7 `iteration`. `straight` puts those together, and `curved` has them for general functions.
 """
 
 import math
@@ -25,7 +25,7 @@ def solve_by_enumeration(horizon: Horizon, options: Options, monitor: Monitor) -
     def appraise(subproblem: Subproblem) -> Appraisal:
         if (period := subproblem.period) not in iterations:
             iterations[period] = Iteration(period, monitor)
-        run = iterations[period].run(subproblem.capacities)
+        run = iterations[period].run(subproblem.capacities, subproblem.surcharges)
         tally.update({run.ending: 1, "iterations": run.iterations})
         return Appraisal(run.own, run.profit, run.ending == "converged")
 
@@ -34,6 +34,6 @@ def solve_by_enumeration(horizon: Horizon, options: Options, monitor: Monitor) -
         "subproblems_converged": tally["converged"],
         "cycles": tally["cycled"],
         "iterations": tally["iterations"],
-        "diagonalisation_rounds": sum(each.diagonalisation.rounds for each in iterations.values()),
+        "diagonalisation_rounds": sum(each.steps.rounds for each in iterations.values()),
     }
     return Outcome("enumeration", "piqp", found.solution, None if found.solution else -math.inf, None, statistics)

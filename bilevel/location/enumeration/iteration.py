@@ -1,16 +1,15 @@
 """Steps 2 to 7 in one period: linearise the reaction, optimise against the line, and repeat."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import sparse
 
 from bilevel.errors import SolveError
-from bilevel.location.enumeration.diagonalisation import Diagonalisation, agree
-from bilevel.location.enumeration.sensitivity import Derivatives, Piece, Sensitivity
-from bilevel.location.market.firm import Decision, Firm, margins, quantities, slopes
+from bilevel.location.enumeration.curved import CurvedSteps
+from bilevel.location.enumeration.diagonalisation import agree
+from bilevel.location.enumeration.straight import StraightSteps
+from bilevel.location.market.firm import quantities
 from bilevel.location.market.period import Period
 from bilevel.monitor import Monitor
 from reformulations.algebra import Vector
@@ -41,27 +40,35 @@ class Run:
 
 
 class Iteration:
-    """Serves every choice of capacities in one period. Each run starts with the leader shipping nothing."""
+    """Serves every layout of one period. Each run starts with the leader shipping nothing."""
 
     def __init__(self, period: Period, monitor: Monitor) -> None:
-        self._period, self._leader = period, Firm(period, period.leader)
-        self.diagonalisation, self._sensitivity = Diagonalisation(period, monitor), Sensitivity(period)
-        self._linearised = lru_cache(maxsize=16)(self._linearise)
+        self._period, self._monitor = period, monitor
+        self.steps = CurvedSteps(period) if period.is_curved else StraightSteps(period, monitor)
         self._start = self._point(np.zeros(period.leader.routes), np.zeros(period.rivals.routes))
 
-    def run(self, capacities: Vector) -> Run:
+    def run(self, capacities: Vector, surcharges: Vector) -> Run:
+        """Once for each tier of the volume discounts."""
+        runs = [self._run(capacities, surcharges, rate) for rate in self._period.tier_rates]
+        return replace(max(runs, key=lambda run: run.profit), iterations=sum(run.iterations for run in runs))
+
+    def _run(self, capacities: Vector, surcharges: Vector, rate: float) -> Run:
         if self._start is None:
             return Run(np.zeros(self._period.leader.routes), 0.0, "unfinished", 0)
         visited = [self._start]
-        ending = self._iterate(visited, capacities)
-        best = max(reversed(visited), key=lambda point: point.profit)
-        return Run(best.own, best.profit, ending, len(visited) - 1)
+        ending = self._iterate(visited, capacities, surcharges + rate)
+        profits = [
+            (point.profit - float(surcharges @ self._period.leader.output(point.own)), point) for point in visited
+        ]
+        profit, best = max(reversed(profits), key=lambda each: each[0])
+        return Run(best.own, profit, ending, len(visited) - 1)
 
-    def _iterate(self, visited: list[Point], capacities: Vector) -> Ending:
+    def _iterate(self, visited: list[Point], capacities: Vector, surcharges: Vector) -> Ending:
         for _ in range(MOST_ITERATIONS):
             last = visited[-1]
             try:
-                point = self._step(last, capacities)
+                own, expected = self.steps.step(last.own, last.rivals, capacities, surcharges)
+                point = None if self._monitor.should_stop else self._point(own, np.maximum(expected, 0.0))
             except SolveError:
                 point = None  # One QP that fails costs this subproblem its convergence, not the whole search.
             if point is None:
@@ -74,24 +81,8 @@ class Iteration:
                 return "cycled"
         return "unfinished"
 
-    def _step(self, point: Point, capacities: Vector) -> Point | None:
-        """Steps 5 to 7, then 3 and 4. With the line D = D₀ + J(X - X₀), the takings are (α - B(X + D))·X."""
-        period = self._period
-        derivatives, decision = self._linearised(self._sensitivity.piece(point.own, point.rivals))
-        placed = quantities(period, period.leader, point.own)
-        without_leader = quantities(period, period.rivals, point.rivals) - derivatives.totals @ placed
-        own = decision.best(margins(period, without_leader), capacities)
-        expected = point.rivals + derivatives.shipments @ (quantities(period, period.leader, own) - placed)
-        return self._point(own, np.maximum(expected, 0.0))
-
-    def _linearise(self, piece: Piece) -> tuple[Derivatives, Decision]:
-        """B(1 + J) is symmetric and positive semidefinite, as the followers never give up more than the leader adds."""
-        derivatives = self._sensitivity.derivatives(piece)
-        curvature = slopes(self._period)[:, None] * (np.eye(len(derivatives.totals)) + derivatives.totals)
-        return derivatives, Decision(self._leader, sparse.csr_array((curvature + curvature.T) / 2))
-
     def _point(self, own: Vector, guess: Vector) -> Point | None:
-        rivals = self.diagonalisation.equilibrium(own, guess)
+        rivals = self.steps.equilibrium(own, guess)
         return None if rivals is None else Point(own, rivals, self._period.profit(own, rivals))
 
     def _same(self, new: Point, old: Point) -> bool:

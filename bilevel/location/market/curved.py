@@ -46,7 +46,10 @@ class CurvedGame(Game):
         period, rivals = self.period, self.rivals
         market, lane, plant = rivals.route_market[used], rivals.route_lane[used], rivals.route_plant[used]
         _, slopes, bends, _ = period.demand.at(self._sales(own, shipments))
-        by_market, by_lane = slopes[market] - bends[market] * self._sold(shipments)[used], np.append(period.congestion, 0.0)[lane]
+        by_market, by_lane = (
+            slopes[market] - bends[market] * self._sold(shipments)[used],
+            np.append(period.congestion, 0.0)[lane],
+        )
         share, rise = self._share[used], rivals.tangent(rivals.output(shipments)).plant_quadratic[plant]
         jacobian = (
             (market[:, None] == market) * by_market[:, None]
@@ -94,7 +97,10 @@ class CurvedEquilibrium:
             best = min(best or found, found, key=lambda each: each.residual)
             step = np.clip(period.total_sales(own, shipments) / sales, 1 / _LARGEST_STEP, _LARGEST_STEP)
             damping = 1.0 if rounds < 10 else 0.5
-            sales, outputs = sales * step**damping, outputs + damping * (np.maximum(rivals.output(shipments), outputs / 20) - outputs)
+            sales, outputs = (
+                sales * step**damping,
+                outputs + damping * (np.maximum(rivals.output(shipments), outputs / 20) - outputs),
+            )
         assert best
         return best
 
@@ -132,10 +138,17 @@ class CurvedEquilibrium:
         moved = np.union1d(used, np.flatnonzero(base))
         jacobian, is_used = game.derivatives(own, base, moved)[0], np.isin(moved, used)
         own_part, outputs = jacobian[np.ix_(is_used, is_used)], (full[:, None] == rivals.route_plant[used]) * 1.0
-        system = np.block([[own_part + np.diag(_PROXIMAL * abs(own_part.diagonal())), outputs.T], [outputs, np.zeros((len(full),) * 2)]])
+        system = np.block(
+            [
+                [own_part + np.diag(_PROXIMAL * abs(own_part.diagonal())), outputs.T],
+                [outputs, np.zeros((len(full),) * 2)],
+            ]
+        )
         dropped = jacobian[np.ix_(is_used, ~is_used)] @ base[moved[~is_used]]
         try:
-            solution = np.linalg.solve(system, np.r_[margins[used] + dropped, rivals.capacity[full] - outputs @ base[used]])
+            solution = np.linalg.solve(
+                system, np.r_[margins[used] + dropped, rivals.capacity[full] - outputs @ base[used]]
+            )
         except np.linalg.LinAlgError:
             return None
         shipments, rents = np.zeros(len(base)), np.zeros(rivals.plants)

@@ -50,7 +50,11 @@ class ConstantElasticity:
         return (level / price) ** (-price / fall)
 
 
-CURVES: dict[str, Curve] = {"linear": Linear(), "constant-elasticity": ConstantElasticity(), "exponential": Exponential()}
+CURVES: dict[str, Curve] = {
+    "linear": Linear(),
+    "constant-elasticity": ConstantElasticity(),
+    "exponential": Exponential(),
+}
 
 
 @dataclass(frozen=True)

@@ -60,24 +60,24 @@ class Decision:
         self._newton = ActiveSet(self._qp)
         self._last: Iterate | None = None
 
-    def best(self, margins: Vector, capacities: Vector) -> Vector:
+    def best(self, margins: Vector, capacities: Vector, surcharges: Vector | float = 0.0) -> Vector:
         supply = self._supply
         if not supply.routes:
             return np.zeros(0)
         # A vast capacity stands for "unlimited", and would spoil the interior point's scaling: first do without.
         for limits in (np.where(capacities > _VAST, np.inf, capacities), capacities):
-            solution = self._newton.solve(self._with(margins, limits), self._last, steps=5)
+            solution = self._newton.solve(self._with(margins, limits, surcharges), self._last, steps=5)
             shipments = solution.x[: supply.routes]
             if solution.converged and (supply.output(shipments) <= capacities)[limits > capacities].all():
                 self._last = solution
                 return supply.within(capacities, shipments)
         raise SolveError("a firm's own problem did not converge; check the data for sizes that differ wildly")
 
-    def _with(self, margins: Vector, capacities: Vector) -> QP:
+    def _with(self, margins: Vector, capacities: Vector, surcharges: Vector | float) -> QP:
         supply, closed = self._supply, capacities == 0
         # A cost that stands for "forbidden" forbids as well at a size that the solver can bear.
         costs = np.minimum(supply.unit_cost, 1e3 * (1 + abs(margins).max()))
-        linear = np.concatenate([costs, np.zeros(supply.plants), -margins])
+        linear = np.concatenate([costs, np.zeros(supply.plants) + surcharges, -margins])
         limits = [np.where(closed[supply.route_plant], 0.0, np.inf), np.where(closed, np.inf, capacities)]
         box = replace(self._qp.box, upper=np.concatenate([*limits, np.full(len(margins), np.inf)]))
         return QP(replace(self._qp.objective, linear=linear), self._matrix, box)

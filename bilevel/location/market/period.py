@@ -73,10 +73,16 @@ class Supply:
         if not self.has_powers:
             return (margins - self.plant_quadratic * made / 2) * made
         with np.errstate(over="ignore"):
-            made = most = np.minimum(made, (margins / np.maximum(self.plant_power_cost, 1e-200)) ** (1 / (self.plant_power - 1)))
+            made = most = np.minimum(
+                made, (margins / np.maximum(self.plant_power_cost, 1e-200)) ** (1 / (self.plant_power - 1))
+            )
         for _ in range(8 if (self.plant_quadratic * self.plant_power_cost).any() else 0):
             line = self.tangent(made)
-            made = np.clip((margins + self.plant_linear - line.plant_linear) / np.maximum(line.plant_quadratic, 1e-200), made / 4, most)
+            made = np.clip(
+                (margins + self.plant_linear - line.plant_linear) / np.maximum(line.plant_quadratic, 1e-200),
+                made / 4,
+                most,
+            )
         slopes = margins + self.plant_linear - self.marginal_cost(made)
         return margins * made - self.rising_cost(made) + np.maximum(slopes * (most - made), -slopes * made)
 
@@ -179,7 +185,9 @@ class Period:
 
     def fingerprint(self) -> bytes:
         """Equal for two periods of one problem exactly when their data are."""
-        parts = [getattr(part, field.name) for part in (self.rivals, self.leader, self.demand) for field in fields(part)]
+        parts = [
+            getattr(part, field.name) for part in (self.rivals, self.leader, self.demand) for field in fields(part)
+        ]
         own = (self.intercept, self.slope, self.congestion, self.tier_rates, self.tier_charges)
         return b"".join(array.tobytes() for array in (*own, *parts))
 

@@ -21,16 +21,20 @@ def solve_behaviour(horizon: Horizon, options: Options, monitor: Monitor) -> Out
 
 
 def _play_cournot(horizon: Horizon, monitor: Monitor) -> Outcome:
-    """The plan whose Nash equilibria pay best. Each firm's profit there is unique, so seeing every plan is a proof."""
+    """The plan whose Nash equilibria pay best.
+
+    Without curves or discounts each firm's profit there is unique, so seeing every plan is a proof.
+    """
     games: dict[Period, Nash] = {}
 
     def appraise(subproblem: Subproblem) -> Appraisal:
         if (period := subproblem.period) not in games:
             games[period] = Nash(period)
-        own, rivals = games[period].shipments(subproblem.capacities)
-        return Appraisal(own, period.profit(own, rivals))
+        own, rivals = games[period].shipments(subproblem.capacities, subproblem.surcharges)
+        return Appraisal(own, subproblem.profit(own, rivals))
 
     found = survey(horizon, appraise, monitor, "equilibria")
     value = horizon.value(found.solution) if found.solution else -math.inf
-    bound = value if found.is_complete else None
+    is_unique = not horizon.is_curved and all(len(period.tier_rates) == 1 for period in horizon.periods)
+    bound = value if found.is_complete and (is_unique or not found.solution) else None
     return Outcome("equilibria", "piqp", found.solution, bound, statistics=found.statistics)

@@ -25,10 +25,14 @@ class TooManyPatternsError(UnsupportedError):
 
 @dataclass(frozen=True)
 class Subproblem:
-    """One period with the capacities of the leader's sites."""
+    """One period with the capacities and surcharges of the leader's sites."""
 
     period: Period
     capacities: Vector
+    surcharges: Vector
+
+    def profit(self, own: Vector, rivals: Vector) -> float:
+        return self.period.profit(own, rivals) - float(self.surcharges @ self.period.leader.output(own))
 
 
 @dataclass(frozen=True)
@@ -55,10 +59,11 @@ class Patterns:
         rules, sites = horizon.rules, np.arange(len(horizon.rules.initial))
         numbers: dict[tuple[Period, bytes], int] = {}
         for t, (period, states, alive) in enumerate(zip(horizon.periods, self._states, self._alive(), strict=True)):
-            distinct, which = _distinct(rules.capacity[t, sites, states[alive]])
-            for capacities in distinct:
-                if numbers.setdefault((period, capacities.tobytes()), len(numbers)) == len(self.subproblems):
-                    self.subproblems.append(Subproblem(period, capacities))
+            cells = (t, sites, states[alive])
+            distinct, which = _distinct(np.hstack([rules.capacity[cells], rules.surcharge[cells]]))
+            for row in distinct:
+                if numbers.setdefault((period, row.tobytes()), len(numbers)) == len(self.subproblems):
+                    self.subproblems.append(Subproblem(period, *np.split(row, 2)))
             if len(numbers) > MOST_SUBPROBLEMS:
                 raise _too_many(rules)
             uses = np.full(len(states), -1)

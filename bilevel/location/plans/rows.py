@@ -9,7 +9,7 @@ from bilevel.errors import UnsupportedError
 from bilevel.location.horizon import Horizon
 from bilevel.location.plans.rules import LIMIT_SLACK, Plan
 from bilevel.options import Expansion
-from reformulations.algebra import Affine, Matrix, Rows, Variables, Vector, selection
+from reformulations.algebra import Affine, Indices, Matrix, Rows, Variables, Vector, selection
 
 _Row = tuple[str, dict[tuple[int, int, int], float], float]  # name, terms by (period, site, state), upper bound
 
@@ -23,7 +23,7 @@ class PlanModel:
         self.used = rules.permitted & (np.arange(rules.permitted.shape[2]) > 0)
         self._column = np.full(self.used.shape, -1)
         self._column[self.used] = np.arange(self.used.sum())
-        names = [f"stands[{self._label(*cell)}]" for cell in np.argwhere(self.used)]
+        names = [f"stands[{self.label(*cell)}]" for cell in np.argwhere(self.used)]
         self.variables = Variables.of(names, 0, 1, integer=True)
         self.cost: Vector = (horizon.discounts[:, None, None] * rules.fixed_cost)[self.used]
         moves = self._paper_rows if expansion == "paper" else self._transition_rows
@@ -35,6 +35,9 @@ class PlanModel:
         sites, states = np.nonzero(self.used[t])
         entries = (values[sites, states], (sites, self._column[t, sites, states]))
         return sparse.csr_array(entries, shape=(len(self._sites), len(self.variables)))
+
+    def picks(self, t: int, sites: Indices, states: Indices) -> Matrix:
+        return selection(self._column[t, sites, states], len(self.variables))
 
     def is_open(self, t: int) -> Affine:
         return Affine.of(self.by_site(t, np.ones(self.used.shape[1:])))
@@ -60,7 +63,7 @@ class PlanModel:
                     plan[plan[:, j] == expanded, j] = large
         return plan
 
-    def _label(self, t: int, j: int, state: int = 0) -> str:
+    def label(self, t: int, j: int, state: int = 0) -> str:
         site = self._sites[j]
         return ",".join([site.node, *([site.options[state - 1].name] if state else []), f"t{t + 1}"])
 
@@ -69,9 +72,9 @@ class PlanModel:
         for t, limit in enumerate(rules.limit):
             for j, site in enumerate(self._sites):
                 states = range(1, len(site.options) + 1)
-                yield f"one_option[{self._label(t, j)}]", {(t, j, k): 1.0 for k in states}, 1.0
+                yield f"one_option[{self.label(t, j)}]", {(t, j, k): 1.0 for k in states}, 1.0
                 if not rules.permitted[t, j, 0]:
-                    yield f"stays_open[{self._label(t, j)}]", {(t, j, k): -1.0 for k in states}, -1.0
+                    yield f"stays_open[{self.label(t, j)}]", {(t, j, k): -1.0 for k in states}, -1.0
             if np.isfinite(limit):
                 located = {(t, j, k): rules.capacity[t, j, k] for j, k in np.argwhere(self.used[t])}
                 yield f"capacity_limit[t{t + 1}]", located, limit * LIMIT_SLACK
@@ -86,7 +89,7 @@ class PlanModel:
         for t in range(len(self._rules.limit)):
             for k in range(1, len(self._sites[j].options) + 1):
                 family = np.flatnonzero(beyond[k]).tolist()
-                before, label = {(t - 1, j, m): 1.0 for m in family}, self._label(t, j, k)
+                before, label = {(t - 1, j, m): 1.0 for m in family}, self.label(t, j, k)
                 yield f"never_back[{label}]", before | {(t, j, m): -1.0 for m in family}, 0.0
                 if len(family) > 1:
                     grown = {(t, j, m): 1.0 for m in family if m != k}
@@ -100,8 +103,8 @@ class PlanModel:
         cost = self._rules.fixed_cost[0, j] / self._rules.fixed_cost[0, j, expanded]
         for t in range(len(self._rules.limit)):
             never_cheaper = {(t - 1, j, k): cost[k] for k in states} | {(t, j, k): -cost[k] for k in states}
-            yield f"row20[{self._label(t, j)}]", never_cheaper, 0.0
-            yield f"row22[{self._label(t, j)}]", {(t - 1, j, small): 1.0, (t, j, large): 1.0}, 1.0
+            yield f"row20[{self.label(t, j)}]", never_cheaper, 0.0
+            yield f"row22[{self.label(t, j)}]", {(t - 1, j, small): 1.0, (t, j, large): 1.0}, 1.0
 
     def _paper_states(self, j: int) -> tuple[int, int, int]:
         """The states of the small, the large and the expanded plant."""
@@ -119,6 +122,8 @@ class PlanModel:
                 reason = "fixed costs with 0 < small < large < expanded, since (20) orders plants by their cost"
             elif (capacity[:, large] != capacity[:, expanded]).any():
                 reason = "one capacity for the large and the expanded plant, since they let either be built new"
+            elif (self._rules.surcharge[:, j, large] != self._rules.surcharge[:, j, expanded]).any():
+                reason = "one unit cost for the large and the expanded plant, since they let either be built new"
             else:
                 return small, large, expanded
         raise UnsupportedError(

@@ -79,7 +79,9 @@ def plan_rules(problem: LocationProblem, quantity_unit: float, money_unit: float
         state_of = _states(problem, j)
         initial[j] = state_of[site.initial]
         costs = unit_costs(site, problem.periods)
-        surcharge[:, j, 1 : 1 + len(site.options)] = (costs - costs.min(axis=1, keepdims=True)) * quantity_unit / money_unit
+        surcharge[:, j, 1 : 1 + len(site.options)] = (
+            (costs - costs.min(axis=1, keepdims=True)) * quantity_unit / money_unit
+        )
         for k, option in enumerate(site.options, start=1):
             capacity[:, j, k] = [at(option.capacity, t) / quantity_unit for t in periods]
             fixed_cost[:, j, k] = [at(option.fixed_cost, t) / money_unit for t in periods]

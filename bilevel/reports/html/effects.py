@@ -21,10 +21,22 @@ class Change:
 
 
 @dataclass(frozen=True)
+class PriceChange:
+    """A curved market in which nobody sells has no price."""
+
+    before: float | None
+    after: float | None
+
+    @property
+    def share(self) -> float | None:
+        return None if self.before is None or self.after is None else relative_change(self.before, self.after)
+
+
+@dataclass(frozen=True)
 class Effects:
     """Lists run over the periods. `discounted` holds the leader too, and `profits` only its rivals."""
 
-    prices: dict[str, list[Change]]
+    prices: dict[str, list[PriceChange]]
     profits: dict[str, list[Change]]
     discounted: dict[str, Change]
     last_price: Change
@@ -49,7 +61,7 @@ class Effects:
 def effects_of(problem: LocationProblem, before: Sequence[PeriodResult], after: Sequence[PeriodResult]) -> Effects:
     pairs = list(zip(before, after, strict=True))
     prices = {
-        market.node: [Change(old.prices[market.node], new.prices[market.node]) for old, new in pairs]
+        market.node: [PriceChange(old.prices[market.node], new.prices[market.node]) for old, new in pairs]
         for market in problem.markets
     }
     profits = {
@@ -86,10 +98,14 @@ def sales(period: PeriodResult, firm: str | None = None) -> dict[str, float]:
 def _average_price(old: PeriodResult, new: PeriodResult) -> Change:
     """Both sides take the same weights, so that a shift of sales between markets does not pass for a price change."""
     sold = sales(new)
-    weights = [sold[market] for market in new.prices] if any(sold.values()) else [1.0] * len(new.prices)
-    total = sum(weights)
-    changes = [Change(old.prices[market], price) for market, price in new.prices.items()]
-    return _total(changes, [weight / total for weight in weights])
+    prices = {market: (old.prices[market], after) for market, after in new.prices.items()}
+    changes = {
+        market: Change(before, after)
+        for market, (before, after) in prices.items()
+        if before is not None and after is not None
+    }
+    total = sum(sold[market] for market in changes)
+    return _total(list(changes.values()), [sold[market] / total if total else 1 / len(changes) for market in changes])
 
 
 def _total(changes: Sequence[Change], weights: Sequence[float] = ()) -> Change:
@@ -97,5 +113,5 @@ def _total(changes: Sequence[Change], weights: Sequence[float] = ()) -> Change:
     return Change(sum(w * each.before for each, w in weighted), sum(w * each.after for each, w in weighted))
 
 
-def _format_of(changes: list[Change]) -> Callable[[float], str]:
+def _format_of(changes: Sequence[Change | PriceChange]) -> Callable[[float], str]:
     return alike(value for change in changes for value in (change.before, change.after))

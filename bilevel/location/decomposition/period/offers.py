@@ -62,7 +62,9 @@ class Offers:
             gains = np.maximum(self._margins - dual[self._site], 0)
             taken = np.minimum(gains / self._slopes, self._sizes)
             routes = totals(self._site, (gains - self._slopes * taken / 2) * taken, len(capacity))
-            values[:, state] = (routes + self._leader.most_gain(dual - states.surcharges[:, state], capacity)) * (capacity > 0)
+            values[:, state] = (routes + self._leader.most_gain(dual - states.surcharges[:, state], capacity)) * (
+                capacity > 0
+            )
         return values
 
     def clearing_duals(self, states: States) -> Vector:
@@ -85,7 +87,7 @@ class Offers:
         return duals
 
     def _level_duals(self, capacities: Vector) -> Vector:
-        """As ν falls from a site's best margin to zero, its lots are taken at a rate that changes only at their ends."""
+        """As ν falls from a site's best margin to 0, its lots are taken at a rate that changes only at their ends."""
         sites, site = np.arange(len(capacities)), self._site
         if not len(site):
             return np.zeros(capacities.shape)

@@ -99,7 +99,9 @@ class Relaxation:
         rivals = Reaction(before.shipments + point.shipments, reduced_costs, before.rents + point.rents)
         found = Start(sets.packed(columns), sets.packed(sets.nearby(prices)), iterate if self._suits_newton else None)
         split = most_violated(violations / program.scaling.objective, times)
-        return Relaxed(bound, lambda: dual, point.own, point.site_duals, rivals, sales, float(violations.sum()), split, found)
+        return Relaxed(
+            bound, lambda: dual, point.own, point.site_duals, rivals, sales, float(violations.sum()), split, found
+        )
 
     def _bound(self, opening: Opening, dual: DualBound, sales: Vector, site_duals: Vector) -> float:
         problem, period = self.problem, self.problem.period

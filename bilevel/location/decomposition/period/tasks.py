@@ -93,7 +93,11 @@ class PeriodSolver:
         reports = [self._in_tier(task, tier) for tier in tiers]
         if len(reports) == 1:
             return reports[0]
-        shares = task.shares if task.shares is not None else (alike := self._states.matching(task.opening)) / alike.sum(axis=1, keepdims=True)
+        shares = (
+            task.shares
+            if task.shares is not None
+            else (alike := self._states.matching(task.opening)) / alike.sum(axis=1, keepdims=True)
+        )
         cuts = tuple(envelope(each, shares) for each in zip(*(report.cuts for report in reports), strict=True))
         sale = max(filter(None, (report.sale for report in reports)), key=lambda each: each.profit, default=None)
         top = max(reports, key=lambda report: report.bound)
@@ -120,7 +124,9 @@ class PeriodSolver:
         if not problem.usable(opening).any():
             return Report(0.0, 0.0, (), relaxed.start, cuts, self._idle)
         is_nearly_true = relaxed.violation < 1e-6 * abs(relaxed.bound) or not relaxed.split
-        wants_sale = relaxed.bound - charge > task.to_beat and (task.wants_sale or (bool(task.zeros) and is_nearly_true))
+        wants_sale = relaxed.bound - charge > task.to_beat and (
+            task.wants_sale or (bool(task.zeros) and is_nearly_true)
+        )
         sale = self._best_sale(task, opening, relaxed, relaxed.bound - charge) if wants_sale else None
         return Report(relaxed.bound, relaxed.violation, relaxed.split, relaxed.start, cuts, sale)
 
@@ -152,7 +158,9 @@ class PeriodSolver:
         best = max(filter(None, sales), key=lambda each: each.profit, default=None)
         period = self._period
         # A profit within the rounding of its own takings is none, and its shipments are noise.
-        is_noise = best and best.profit <= ROUNDING * period.price_sizes(best.own, best.rivals) @ period.sales(period.leader, best.own)
+        is_noise = best and best.profit <= ROUNDING * period.price_sizes(best.own, best.rivals) @ period.sales(
+            period.leader, best.own
+        )
         return (self._idle or best) if is_noise else best
 
     def _sale(self, task: Task, relaxed: Relaxed, near: Reaction | None = None) -> tuple[Sale | None, Reaction]:

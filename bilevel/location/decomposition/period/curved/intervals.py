@@ -33,6 +33,7 @@ def maximise(enclose: Enclosure, low: Vector, centre: Vector, high: Vector, tole
     grid = np.c_[low, np.clip(grid, low[:, None], high[:, None]), high]
     is_kept = grid[:, 1:] > grid[:, :-1]
     is_kept[:, len(_FIRST_STEPS) + 1] = True
+    which: Indices
     which, place = np.nonzero(is_kept)
     left, right = grid[which, place], grid[which, place + 1]
     values, bounds = enclose(which, left, right)

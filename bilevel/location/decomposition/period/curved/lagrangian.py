@@ -14,7 +14,6 @@ from bilevel.location.decomposition.period.curved.program import Branch, Step
 from bilevel.location.decomposition.period.curved.subproblem import Centre, CurvedSubproblem
 from bilevel.location.decomposition.period.revenue import ABSENT
 from bilevel.location.market.game import EPSILON
-from bilevel.location.market.period import totals
 from bilevel.location.market.ranges import monopoly_surplus
 from reformulations.algebra import Indices, Matrix, Vector
 
@@ -92,8 +91,14 @@ class Lagrangian:
         found = Maxima(values[None].copy(), values, centre.outputs.copy())
         if len(powered):
             enclose = partial(self._enclose_plants, duals, slope)
-            searched = maximise(enclose, low[powered], centre.outputs[powered], high[powered], np.full((1, 1), tolerance / len(powered)))
-            found.bounds[:, powered], found.at_centre[powered], found.peaks[powered] = searched.bounds, searched.at_centre, searched.peaks
+            searched = maximise(
+                enclose, low[powered], centre.outputs[powered], high[powered], np.full((1, 1), tolerance / len(powered))
+            )
+            found.bounds[:, powered], found.at_centre[powered], found.peaks[powered] = (
+                searched.bounds,
+                searched.at_centre,
+                searched.peaks,
+            )
         terms = np.r_[-duals.constant, found.bounds[0], np.maximum(-duals.rent_costs, 0) * problem.ranges.rents]
         return float(terms.sum() + _ROUNDING * (abs(terms).sum() + abs(duals.output_costs) @ centre.outputs)), found
 
@@ -111,22 +116,40 @@ class Lagrangian:
         if len(shared := np.flatnonzero(~self._is_alone)):
             enclose = partial(self._enclose_markets, shared, costs, weights, prices)
             searched = maximise(enclose, low[shared], centre.sales[shared], high[shared], tolerances[:, shared])
-            found.bounds[:, shared], found.at_centre[shared], found.peaks[shared] = searched.bounds, searched.at_centre, searched.peaks
+            found.bounds[:, shared], found.at_centre[shared], found.peaks[shared] = (
+                searched.bounds,
+                searched.at_centre,
+                searched.peaks,
+            )
         if len(alone := np.flatnonzero(self._is_alone)):
             each = np.tile(alone, len(prices))
-            found.bounds[:, alone] = monopoly_surplus(period, each, prices[:, alone].ravel(), high[each]).reshape(len(prices), -1)
+            found.bounds[:, alone] = monopoly_surplus(period, each, prices[:, alone].ravel(), high[each]).reshape(
+                len(prices), -1
+            )
             found.at_centre[alone] = found.bounds[0, alone]
         return found
 
     def _enclose_markets(
-        self, markets: Indices, costs: Vector, duals: Vector, prices: Vector, which: Indices, left: Vector, right: Vector
+        self,
+        markets: Indices,
+        costs: Vector,
+        duals: Vector,
+        prices: Vector,
+        which: Indices,
+        left: Vector,
+        right: Vector,
     ) -> tuple[Vector, Vector]:
         """For fixed Z, φ = (Z - D)(p - π) + Σ (λd - σ)·r - Σ b·d has its maximum over d ≥ 0 in closed form.
 
         D ≤ Z is dualised by lowering π. For fixed d, φ lies below its chord plus a bound on its curvature.
         """
         weight, market = self._weight, markets[which]
-        demand, costs, duals, prices = self._problem.period.demand.take(market), costs[market], duals[market], prices[:, market]
+        demand, costs, duals, prices = (
+            self._problem.period.demand.take(market),
+            costs[market],
+            duals[market],
+            prices[:, market],
+        )
         dual, counts = duals.sum(axis=1), np.arange(1, costs.shape[1] + 1)
         ends = []
         for sales in (left, right):
@@ -139,7 +162,9 @@ class Lagrangian:
             sales, price, slope, _, _, gains, _ = end
             margin = price - np.minimum(prices, highest)
             shared = (np.maximum(gains - margin[..., None], 0) ** 2).sum(axis=2) / (4 * weight * slope)
-            return sales * margin + shared - price * dual + _ROUNDING * (abs(sales * margin) + shared + abs(price * dual))
+            return (
+                sales * margin + shared - price * dual + _ROUNDING * (abs(sales * margin) + shared + abs(price * dual))
+            )
 
         highest = (ends[0][-1] + ends[1][-1]) / 2
         slope, bend, twist = (np.maximum(ends[0][k], ends[1][k]) for k in (2, 3, 4))
@@ -152,14 +177,18 @@ class Lagrangian:
         return value(ends[0], ends[0][-1]), chord + curvature * (right - left) ** 2 / 8
 
     @np.errstate(divide="ignore", invalid="ignore")
-    def _enclose_plants(self, duals: Duals, slopes: Vector, which: Indices, left: Vector, right: Vector) -> tuple[Vector, Vector]:
+    def _enclose_plants(
+        self, duals: Duals, slopes: Vector, which: Indices, left: Vector, right: Vector
+    ) -> tuple[Vector, Vector]:
         """Of (Σσ - λq)·c′(q) - cost × q, a sum of powers of q. Each, and its second derivative, is monotone."""
         rivals, weight, plant = self._problem.period.rivals, self._weight, self._powered[which]
         factor, power, dual = rivals.plant_power_cost[plant], rivals.plant_power[plant], duals.by_plant[plant]
         factors = np.array([slopes[plant], -weight * rivals.plant_quadratic[plant], -weight * factor, dual * factor])
         powers = np.array([1 + 0 * power, 2 + 0 * power, power, power - 1])
         terms = np.array([factors * end**powers for end in (left, right)])
-        bends = np.nan_to_num([-factors * powers * (powers - 1) * end ** (powers - 2) for end in (left, right)], posinf=np.inf)
+        bends = np.nan_to_num(
+            [-factors * powers * (powers - 1) * end ** (powers - 2) for end in (left, right)], posinf=np.inf
+        )
         curved = terms.sum(axis=1).max(axis=0) + np.maximum(bends.max(axis=0).sum(axis=0), 0) * (right - left) ** 2 / 8
         constant = dual * rivals.plant_linear[plant]
         bound = np.fmin(curved, terms.max(axis=0).sum(axis=0)) + _ROUNDING * abs(terms[1]).sum(axis=0)

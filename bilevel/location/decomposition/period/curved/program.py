@@ -45,15 +45,31 @@ class Step:
 
 
 class Program:
-    """The columns are x, s, μ, w, a slack on w, q, d, Z and the sites' outputs. The rows define w, q, d, Z and those."""
+    """The columns are x, s, μ, w, a slack on w, q, d, Z and the sites' outputs. Rows define w and the last four."""
 
     def __init__(
-        self, problem: CurvedSubproblem, weight: float, hessian: Matrix, opening: Opening, branch: Branch, centre: Centre, routes: Mask
+        self,
+        problem: CurvedSubproblem,
+        weight: float,
+        hessian: Matrix,
+        opening: Opening,
+        branch: Branch,
+        centre: Centre,
+        routes: Mask,
     ) -> None:
         """`routes` marks the working set, the leader's routes first."""
-        self._problem, self._weight, self._opening, self._branch, self._centre = problem, weight, opening, branch, centre
+        self._problem, self._weight, self._opening, self._branch, self._centre = (
+            problem,
+            weight,
+            opening,
+            branch,
+            centre,
+        )
         period, self._kept = problem.period, np.flatnonzero(routes)
-        self._own, self._rivals = np.flatnonzero(routes[: period.leader.routes]), np.flatnonzero(routes[period.leader.routes :])
+        self._own, self._rivals = (
+            np.flatnonzero(routes[: period.leader.routes]),
+            np.flatnonzero(routes[period.leader.routes :]),
+        )
         plants, count = period.rivals.plants, len(self._rivals)
         defined = [plants, len(problem.share_market), period.markets, period.leader.plants]
         columns = _blocks([len(self._own), count, plants, count, count * branch.is_narrowed, *defined])
@@ -81,7 +97,9 @@ class Program:
         own[self._own], shipments[self._rivals] = x[self._x], x[self._s]
         reduced_costs[self._rivals], duals[self._rivals] = x[self._w], -y[self._rows[0]]
         plants, shares, markets, sites = (y[rows] for rows in self._rows[1:])
-        return Step(own, shipments, x[self._mu], reduced_costs, duals, plants, shares, markets, sites, iterate.converged)
+        return Step(
+            own, shipments, x[self._mu], reduced_costs, duals, plants, shares, markets, sites, iterate.converged
+        )
 
     def _scales(self) -> tuple[Vector, float]:
         """Quantities at which each market's curvature costs the same, and that cost."""
@@ -89,11 +107,17 @@ class Program:
         money = float((slopes * self._centre.sales**2).mean()) / 25
         markets, units = np.sqrt(money / slopes), np.empty(self._width)
         units[self._z], units[self._d] = markets, markets[problem.share_market]
-        for supply, kept, routes, plants in ((period.leader, self._own, self._x, self._made), (period.rivals, self._rivals, self._s, self._q)):
+        for supply, kept, routes, plants in (
+            (period.leader, self._own, self._x, self._made),
+            (period.rivals, self._rivals, self._s, self._q),
+        ):
             sizes = np.minimum(markets[supply.route_market[kept]], supply.capacity[supply.route_plant[kept]])
             largest = maxima(supply.route_plant[kept], sizes, supply.plants)
             units[routes], units[plants] = sizes, np.where(largest > 0, largest, markets.min())
-        units[self._mu], units[self._w] = money / units[self._q], money / markets[period.rivals.route_market[self._rivals]]
+        units[self._mu], units[self._w] = (
+            money / units[self._q],
+            money / markets[period.rivals.route_market[self._rivals]],
+        )
         units[self._slack] = units[self._w][: len(self._slack)]
         return units, money
 
@@ -138,7 +162,9 @@ class Program:
         outputs, rise = centre.outputs, rivals.tangent(centre.outputs).plant_quadratic
         bend = (rise - rivals.plant_quadratic) * (rivals.plant_power - 2) / outputs
         of_plants = np.maximum(2 * weight * rise + (weight * outputs - centre.plant_duals) * bend, weight * rise / 2)
-        linear[self._q] = weight * (rivals.marginal_cost(outputs) + rise * outputs) - of_plants * outputs - penalties.spare
+        linear[self._q] = (
+            weight * (rivals.marginal_cost(outputs) + rise * outputs) - of_plants * outputs - penalties.spare
+        )
 
         linear[self._z], linear[self._d], of_sales, mixed, of_shares = self._markets()
         sales_of_share = self._z[problem.share_market]
@@ -152,7 +178,9 @@ class Program:
             (self._d, sales_of_share, mixed),
             (sales_of_share, self._d, mixed),
         ]
-        return Quadratic(0.0, linear * self._units / self.money, _assembled(entries, self._units / self.money, self._units))
+        return Quadratic(
+            0.0, linear * self._units / self.money, _assembled(entries, self._units / self.money, self._units)
+        )
 
     def _markets(self) -> tuple[Vector, Vector, Vector, Vector, Vector]:
         """The expansion of -Zp - (λ - 1)pD + λβΣd², with the curvature of Σσr, made convex.
@@ -160,8 +188,15 @@ class Program:
         Returns its linear terms in Z and d, and its second derivatives in Z, in both, and in d.
         """
         centre, weight, market = self._centre, self._weight, self._problem.share_market
-        (prices, slopes, bends, twists), sales, shares, duals = self._curve, centre.sales, centre.shares, centre.share_duals
-        pooled, squared, dual, weighted = (totals(market, each, len(sales)) for each in (shares, shares**2, duals, duals * shares))
+        (prices, slopes, bends, twists), sales, shares, duals = (
+            self._curve,
+            centre.sales,
+            centre.shares,
+            centre.share_duals,
+        )
+        pooled, squared, dual, weighted = (
+            totals(market, each, len(sales)) for each in (shares, shares**2, duals, duals * shares)
+        )
         of_shares = 2 * weight * slopes[market]
         mixed = (weight - 1) * slopes[market] + bends[market] * (duals - 2 * weight * shares)
         # A rival that sells nothing would mostly stay out, so its term is kept only if convexity can afford it.
@@ -180,9 +215,14 @@ class Program:
         upper[self._mu[~problem.is_limited]] = 0.0
         upper[self._q] = np.where(problem.is_limited, problem.period.rivals.capacity, np.inf)
         # A vast capacity stands for "unlimited", and would spoil the interior point's scaling.
-        upper[self._made] = np.where((capacities > 0) & (capacities < 1e3 * self._centre.sales.sum()), capacities, np.inf)
+        upper[self._made] = np.where(
+            (capacities > 0) & (capacities < 1e3 * self._centre.sales.sum()), capacities, np.inf
+        )
         narrowed = np.concatenate([self._z, self._q])
-        lower[narrowed], upper[narrowed] = np.where(branch.low > 0, branch.low, -np.inf), np.minimum(upper[narrowed], branch.high)
+        lower[narrowed], upper[narrowed] = (
+            np.where(branch.low > 0, branch.low, -np.inf),
+            np.minimum(upper[narrowed], branch.high),
+        )
         return lower / self._units, upper / self._units
 
 

@@ -51,7 +51,7 @@ class CurvedStart(Start):
 
 @dataclass(frozen=True)
 class _Proof:
-    """`excess` is how far the Lagrangian rises above its value at the centre, by market and plant, and `peaks` where."""
+    """`excess` is how far the Lagrangian rises above the centre, by market and plant, and `peaks` where."""
 
     bound: float
     duals: Duals
@@ -73,13 +73,20 @@ class CurvedRelaxation:
         branch, usable = self._branch(opening, times, zeros[zeros >= 2 * problem.pairs]), problem.usable(opening)
         warm = start if isinstance(start, CurvedStart) and start.centre else None
         centre = warm.centre if warm and warm.centre else self._first
-        near = np.unpackbits(np.frombuffer(warm.nearby, np.uint8), count=len(usable) + len(problem.can_ship)) > 0 if warm else self._first_routes()
+        near = (
+            np.unpackbits(np.frombuffer(warm.nearby, np.uint8), count=len(usable) + len(problem.can_ship)) > 0
+            if warm
+            else self._first_routes()
+        )
         proof, last_gap = None, math.inf
         for steps_left in reversed(range(_MOST_STEPS)):
             routes = near & np.r_[usable, problem.can_ship]
             program = Program(problem, self._weight, self._hessian, opening, branch, centre, routes)
             step = program.solve(1e-5 if is_rough else 1e-9)
-            takings = max(float(period.price_sizes(step.own, step.shipments) @ period.sales(period.leader, step.own)), 1e-3 * program.money)
+            takings = max(
+                float(period.price_sizes(step.own, step.shipments) @ period.sales(period.leader, step.own)),
+                1e-3 * program.money,
+            )
             if not is_rough and self._violations(step).sum() < 1e-5 * takings:
                 step = program.finish()
             violations = self._violations(step)
@@ -91,7 +98,10 @@ class CurvedRelaxation:
             near = routes | (distances < _REACH) if is_short else near
             if steps_left and step.is_solved and (is_short or abs(centre.sales / before.sales - 1).max() > _NEAR):
                 continue
-            proof = min(filter(None, [self._proof(duals, opening, branch, centre, tolerance), proof]), key=lambda each: each.bound)
+            proof = min(
+                filter(None, [self._proof(duals, opening, branch, centre, tolerance), proof]),
+                key=lambda each: each.bound,
+            )
             drift = abs(step.route_duals) @ (abs(true_costs - step.reduced_costs) * routes[len(usable) :])
             gap = -math.inf if is_rough else proof.bound - self._value(step, opening, branch, true_costs)
             is_exact = drift <= tolerance or violations.sum() > drift
@@ -106,19 +116,25 @@ class CurvedRelaxation:
         split = most_violated(violations / program.money, times)
         if gap > max(5 * tolerance, violations.sum() * bool(split)) and len(zeros) - times.sum() < _MOST_NARROWINGS:
             split = self._narrowings(proof, centre, tolerance) or split
-        bits = np.packbits(np.where(np.r_[usable, problem.can_ship], distances, self._idle_distances(centre)) < 2 * _REACH).tobytes()
+        bits = np.packbits(
+            np.where(np.r_[usable, problem.can_ship], distances, self._idle_distances(centre)) < 2 * _REACH
+        ).tobytes()
         found = CurvedStart(bits, bits, None, centre if step.is_solved else self._first, proof.duals)
         certify = partial(self._for_cuts, proof, branch, centre, max(tolerance, 1e-4 * takings))
         rivals = Reaction(step.shipments, step.reduced_costs, step.rents)
         sales = period.sales(period.leader, step.own)
-        return Relaxed(proof.bound, certify, step.own, proof.duals.site_duals, rivals, sales, float(violations.sum()), split, found)
+        return Relaxed(
+            proof.bound, certify, step.own, proof.duals.site_duals, rivals, sales, float(violations.sum()), split, found
+        )
 
     def _branch(self, opening: Opening, times: Indices, narrowings: Indices) -> Branch:
         period, first = self.problem.period, self._first
-        prices, slopes, *_ = period.demand.at(first.sales)
+        slopes = period.demand.at(first.sales)[1]
         price, quantity = float((slopes * first.sales).max()), min(opening.capacities.sum(), first.sales.sum())
         sizes = np.r_[(slopes * first.sales)[period.rivals.route_market], np.full(period.rivals.plants, price)]
-        sizes = np.r_[sizes, np.maximum(first.sales[period.rivals.route_market], quantity), np.maximum(first.outputs, quantity)]
+        sizes = np.r_[
+            sizes, np.maximum(first.sales[period.rivals.route_market], quantity), np.maximum(first.outputs, quantity)
+        ]
         low, high = np.zeros(self._axes), np.full(self._axes, np.inf)
         codes, axes = np.divmod(narrowings - 2 * self.problem.pairs, self._axes)
         values, is_upper = _value_at(codes // 2), codes % 2 == 0
@@ -148,19 +164,32 @@ class CurvedRelaxation:
         outputs, made = period.rivals.output(step.shipments), period.leader.output(step.own)
         floor = 1e-9 * kept.min()
         outputs = np.maximum(outputs, np.maximum(centre.outputs / 30, floor))
-        made = np.where(period.leader.output(routes[: period.leader.routes] * 1.0) > 0, np.maximum(made, np.maximum(centre.made / 30, floor)), centre.made)
-        return Centre(kept, shares, outputs, made, problem.by_share(step.route_duals), period.rivals.output(step.route_duals))
+        made = np.where(
+            period.leader.output(routes[: period.leader.routes] * 1.0) > 0,
+            np.maximum(made, np.maximum(centre.made / 30, floor)),
+            centre.made,
+        )
+        return Centre(
+            kept, shares, outputs, made, problem.by_share(step.route_duals), period.rivals.output(step.route_duals)
+        )
 
     def _priced(self, step: Step, duals: Duals, centre: Centre, usable: Mask) -> tuple[Vector, Vector]:
-        """The rivals' true reduced costs, and by route how far it is from entering, as a share of its market's markup."""
+        """The rivals' true reduced costs, and how far each route is from entering, as a share of its price."""
         problem, period = self.problem, self.problem.period
         rivals, leader = period.rivals, period.leader
         costs = step.rents[rivals.route_plant] - problem.equilibrium.game.margins(step.own, step.shipments)[0]
-        own = leader.unit_cost + duals.taxes + step.site_duals[leader.route_plant] + step.market_duals[leader.route_market]
+        own = (
+            leader.unit_cost
+            + duals.taxes
+            + step.site_duals[leader.route_plant]
+            + step.market_duals[leader.route_market]
+        )
         theirs = np.minimum(costs, (duals.route_costs + step.share_duals[problem.share]) / self._weight)
         prices, slopes, *_ = period.demand.at(centre.sales)
         sizes = np.maximum(abs(prices), slopes * centre.sales)[np.r_[leader.route_market, rivals.route_market]]
-        distances = np.where(np.r_[step.own, step.shipments] > 1e-6 * centre.sales.min(), 0.0, np.r_[own, theirs] / sizes)
+        distances = np.where(
+            np.r_[step.own, step.shipments] > 1e-6 * centre.sales.min(), 0.0, np.r_[own, theirs] / sizes
+        )
         return costs, distances if len(distances) > FEW_ROUTES else 0 * distances
 
     def _idle_distances(self, centre: Centre) -> Vector:
@@ -168,7 +197,10 @@ class CurvedRelaxation:
         period = self.problem.period
         prices = period.demand.at(centre.sales)[0][period.leader.route_market]
         own = np.where(period.leader.unit_cost < prices, 0.0, np.inf)
-        return np.r_[own if period.leader.routes + period.rivals.routes > FEW_ROUTES else 0 * prices, np.zeros(period.rivals.routes)]
+        return np.r_[
+            own if period.leader.routes + period.rivals.routes > FEW_ROUTES else 0 * prices,
+            np.zeros(period.rivals.routes),
+        ]
 
     def _first_routes(self) -> Mask:
         problem, period = self.problem, self.problem.period
@@ -189,21 +221,43 @@ class CurvedRelaxation:
         rivals = period.rivals
         spare = np.where(problem.is_limited, rivals.capacity - rivals.output(step.shipments), 0.0)
         charged = penalties.shipments @ step.shipments + penalties.spare @ spare + penalties.rents @ step.rents
-        profit = period.profit(step.own, step.shipments) + period.tier_cost(step.own) - opening.surcharges @ period.leader.output(step.own)
-        return float(profit + (step.route_duals - self._weight * step.shipments) @ costs - self._weight * spare @ step.rents - charged)
+        profit = (
+            period.profit(step.own, step.shipments)
+            + period.tier_cost(step.own)
+            - opening.surcharges @ period.leader.output(step.own)
+        )
+        return float(
+            profit
+            + (step.route_duals - self._weight * step.shipments) @ costs
+            - self._weight * spare @ step.rents
+            - charged
+        )
 
     def _proof(self, duals: Duals, opening: Opening, branch: Branch, centre: Centre, tolerance: float) -> _Proof:
         problem, count = self.problem, self.problem.period.markets
         constant, plants = self._lagrangian.plants(duals, branch, centre, tolerance / 5)
-        markets = self._lagrangian.markets(duals, branch, centre, duals.prices[None], np.full((1, count), tolerance / 3 / count))
+        markets = self._lagrangian.markets(
+            duals, branch, centre, duals.prices[None], np.full((1, count), tolerance / 3 / count)
+        )
         usable, leader = problem.usable(opening), problem.period.leader
         surplus = markets.bounds[0]
-        tangent = DualBound(constant + float(surplus.sum()), MarginalRevenue.flat(duals.prices), -leader.unit_cost - duals.taxes)
+        tangent = DualBound(
+            constant + float(surplus.sum()), MarginalRevenue.flat(duals.prices), -leader.unit_cost - duals.taxes
+        )
         bound = Offers(problem, tangent, np.zeros(count), usable).bound(opening, duals.site_duals)
         excess = np.r_[surplus - markets.at_centre, plants.bounds[0] - plants.at_centre]
-        return _Proof(bound if math.isfinite(bound) else math.inf, duals, constant, surplus, excess, np.r_[markets.peaks, plants.peaks])
+        return _Proof(
+            bound if math.isfinite(bound) else math.inf,
+            duals,
+            constant,
+            surplus,
+            excess,
+            np.r_[markets.peaks, plants.peaks],
+        )
 
-    def _mixed(self, proof: _Proof, parent: Duals, opening: Opening, branch: Branch, centre: Centre, tolerance: float) -> _Proof:
+    def _mixed(
+        self, proof: _Proof, parent: Duals, opening: Opening, branch: Branch, centre: Centre, tolerance: float
+    ) -> _Proof:
         """Far below the optimum a branch has huge duals, at which the Lagrangian is far from concave."""
         own = proof.duals
         for share in _MIXTURES:
@@ -220,10 +274,15 @@ class CurvedRelaxation:
         markup = slopes * centre.sales
         ladder = np.minimum(duals.prices, prices + 0.2 * markup) + _LADDER * markup
         ladder = np.where(period.demand.is_bent, np.maximum(ladder, 0.05 * abs(prices)), ladder)
-        tolerances = np.full(ladder.shape, tolerance / period.markets) + 0.01 * np.minimum(_LADDER**2, 0.01) * markup * centre.sales
+        tolerances = (
+            np.full(ladder.shape, tolerance / period.markets)
+            + 0.01 * np.minimum(_LADDER**2, 0.01) * markup * centre.sales
+        )
         surplus = self._lagrangian.markets(duals, branch, centre, ladder, tolerances).bounds
         revenue = SteppedRevenue.below(np.vstack([duals.prices, ladder]).T, np.vstack([proof.surplus, surplus]).T)
-        return DualBound(proof.constant + float(revenue.without_entry.sum()), revenue, -period.leader.unit_cost - duals.taxes)
+        return DualBound(
+            proof.constant + float(revenue.without_entry.sum()), revenue, -period.leader.unit_cost - duals.taxes
+        )
 
 
 def _value_at(positions: Indices) -> Vector:

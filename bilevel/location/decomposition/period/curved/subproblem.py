@@ -40,7 +40,9 @@ class CurvedSubproblem:
         self.own_limits = leader.capacity[leader.route_plant]
         self.is_limited: Mask = self.ranges.rents > 0
         # A share is one rival's sales in one market, with its place in a table by market.
-        keys, self.share = np.unique(rivals.route_market * max(rivals.plants, 1) + rivals.route_firm, return_inverse=True)
+        keys, self.share = np.unique(
+            rivals.route_market * max(rivals.plants, 1) + rivals.route_firm, return_inverse=True
+        )
         self.share_market = keys // max(rivals.plants, 1)
         self.share_rank = np.arange(len(keys)) - np.searchsorted(self.share_market, self.share_market)
 
@@ -51,7 +53,10 @@ class CurvedSubproblem:
         self._traffic = sparse.hstack([0 * lanes, on_lane], format="csr")
         crowded = diagonal(period.congestion) @ (self._own_traffic + self._traffic)
         own_rise = rivals.route_quadratic + period.congestion @ on_lane
-        self.rises: Matrix = sparse.csr_array(on_lane.T @ crowded + sparse.diags_array(own_rise, offsets=leader.routes, shape=(rivals.routes, leader.routes + rivals.routes)))
+        self.rises: Matrix = sparse.csr_array(
+            on_lane.T @ crowded
+            + sparse.diags_array(own_rise, offsets=leader.routes, shape=(rivals.routes, leader.routes + rivals.routes))
+        )
         self._own_tolls = self._own_traffic.T @ crowded
 
     def hessian(self, weight: float) -> Matrix:

@@ -1,0 +1,70 @@
+"""Gives a generated market curves, power costs or economies of scale, and keeps it otherwise as it was."""
+
+from typing import TypeVar
+
+from bilevel.errors import InputError
+from bilevel.location.data.numbers import CurveName, at
+from bilevel.location.data.problem import Discount, LocationProblem, Market, Plant, Site
+
+Works = TypeVar("Works", Plant, Site)
+
+
+def with_curve(problem: LocationProblem, curve: CurveName, elasticity: float) -> LocationProblem:
+    """Each curve touches the market's line where that has this elasticity."""
+    if not 1e-3 <= abs(elasticity) <= 1e3:
+        raise InputError(f"elasticity: got {elasticity:g}; give a number from 0.001 to 1,000")
+    share, periods = abs(elasticity) / (1 + abs(elasticity)), range(problem.periods)
+    markets = [
+        Market(
+            node=market.node,
+            price=[_rounded(share * at(market.intercept, t)) for t in periods],
+            quantity=[_rounded((1 - share) * at(market.intercept, t) / at(market.slope, t)) for t in periods],
+            elasticity=elasticity,
+            curve=curve,
+        )
+        for market in problem.markets
+    ]
+    return problem.replace(markets=markets)
+
+
+def with_power_costs(problem: LocationProblem, power: float) -> LocationProblem:
+    """At capacity, the marginal cost has risen as much as the quadratic cost made it, or else by a fifth."""
+    if not 1 < power <= 10:
+        raise InputError(f"power: got {power:g}; give a number above 1, up to 10")
+    usual = max((at(option.capacity, 0) for site in problem.leader.sites for option in site.options), default=1.0)
+
+    def powered(works: Works) -> Works:
+        size = usual if isinstance(works, Site) or works.capacity is None else at(works.capacity, 0)
+        rise = at(works.quadratic_cost, 0) * size or at(works.linear_cost, 0) / 5
+        return works.replace(quadratic_cost=0.0, power_cost=_rounded(rise / size ** (power - 1)), power=power)
+
+    followers = [firm.replace(plants=list(map(powered, firm.plants))) for firm in problem.followers]
+    return problem.replace(
+        followers=followers, leader=problem.leader.replace(sites=list(map(powered, problem.leader.sites)))
+    )
+
+
+def with_scale_economies(problem: LocationProblem) -> LocationProblem:
+    """A unit costs 15% more in each site's smallest option."""
+
+    def dearer(site: Site) -> Site:
+        smallest = min(site.options, key=lambda option: at(option.capacity, 0))
+        cost = _rounded(1.15 * at(site.linear_cost, 0))
+        return site.replace(
+            options=[each.replace(linear_cost=cost) if each is smallest else each for each in site.options]
+        )
+
+    return problem.replace(leader=problem.leader.replace(sites=list(map(dearer, problem.leader.sites))))
+
+
+def with_volume_discounts(problem: LocationProblem) -> LocationProblem:
+    """A tenth off the least unit cost beyond one large plant's output, and another beyond two."""
+    sites = problem.leader.sites
+    size = max(at(option.capacity, 0) for site in sites for option in site.options)
+    saving = _rounded(min(at(site.linear_cost, 0) for site in sites) / 10)
+    discounts = [Discount(above=plants * size, saving=saving) for plants in (1, 2)]
+    return problem.replace(leader=problem.leader.replace(volume_discounts=discounts))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")
