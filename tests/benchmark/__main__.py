@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+from functools import partial
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
@@ -18,6 +19,7 @@ CASES = ["paper-model3", "paper-model4", "paper-model5", "k4", "k6", "k8", "k15"
 BASELINE_SECONDS = 30
 SECONDS = 60
 MAPS = [(30, 10, 5), (60, 15, 10), (88, 25, 10)]  # markets, sites, periods
+CURVES = ["linear", "constant-elasticity"]
 MOMENTS = [2, 5, 10, 20, 40]
 GROWTH = {
     "markets": [10, 20, 40, 80],
@@ -124,7 +126,39 @@ def growth(folder):
         row(size, *(f"{value}: {cell(run)}, {run.megabytes:.0f} MB" for value, run in zip(values, runs, strict=True)))
 
 
-SECTIONS = {section.__name__: section for section in (geography, methods, seeds, large, growth, general)}
+def curves(folder):
+    """Each curve touches the line of the same seed where that has an elasticity of 1.3."""
+    table("Markets, sites, periods", "Seed", "Linear", "Constant elasticity", "Ratio")
+    for seed in (1, 2, 3):
+        runs = [decomposition(generated(folder, markets=30, seed=seed, curve=curve)) for curve in CURVES]
+        row("30, 8, 5", seed, *map(cell, runs), f"{runs[1].seconds / runs[0].seconds:.1f}")
+    runs = [decomposition(generated(folder, markets=60, seed=1, geography=True, curve=curve)) for curve in CURVES]
+    row("60, 15, 10, on a map", 1, *map(cell, runs), "")
+
+
+def tangents(_):
+    """The plan that is best for the tangents at the market before entry, valued on the curves."""
+    table("Elasticity", "Seed", "Expected", "Earned", "Best", "Lost")
+    for elasticity, seed in product((0.6, 1.3, 2.5), (1, 2, 3)):
+        problem = bilevel.generate(20, seed=seed, geography=True, curve=CURVES[1], elasticity=elasticity)
+        solve = partial(bilevel.solve, method="decomposition", gap=1e-4, time_limit=SECONDS)
+        planned, best = solve(tangent_problem(problem, solve(problem, fix={}))), solve(problem)
+        earned = solve(problem, fix=planned.plan).objective
+        figures = (f"{value:,.0f}" for value in (planned.objective, earned, best.objective))
+        row(elasticity, seed, *figures, percent(max(1 - earned / best.objective, 0)) if best.plan else "0%")
+
+
+def tangent_problem(problem, before):
+    def tangent(market):
+        prices = [period.prices[market.node] for period in before.periods]
+        known = zip(prices, market.price, market.quantity, strict=True)
+        sales = [quantity * (price / usual) ** -market.elasticity for price, usual, quantity in known]
+        return market.replace(price=prices, quantity=sales, curve="linear")
+
+    return problem.replace(markets=list(map(tangent, problem.markets)))
+
+
+SECTIONS = {each.__name__: each for each in (geography, methods, seeds, large, growth, curves, tangents, general)}
 
 
 @click.command()

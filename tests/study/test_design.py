@@ -30,7 +30,8 @@ def test_choices_multiply_but_two_ways_to_make_one_choice_add():
         *("highs, strongest", "highs, weight 2", "scip, strongest", "scip, weight 2")
     ]
     assert settings(bounds=["tightened", "proven"], big_m=100) == ["tightened", "proven", "M 100"]
-    assert len(settings(without="each")) == 1 + len(get_args(Strengthening))
+    switched = [f"without {name}" for name in get_args(Strengthening) if name != "strong-duality"]
+    assert settings(without="each") == ["nothing off", *switched]  # A location problem has no strong-duality row.
 
 
 def test_combinations_without_effect_run_once():

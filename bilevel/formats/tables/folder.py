@@ -27,7 +27,9 @@ def read_folder(folder: Path) -> LocationProblem:
     absent = {folded(table.name): table.name for table in TABLES if table not in titles}
     for path in _files(folder, _OTHER_TABLE_SUFFIXES):
         if folded(path.stem) in absent:
-            mistakes.append(Mistake(f"is not read; save it as {absent[folded(path.stem)]}.csv, or rename it", path.name))
+            mistakes.append(
+                Mistake(f"is not read; save it as {absent[folded(path.stem)]}.csv, or rename it", path.name)
+            )
     contents = {table: read_bytes(folder / title) for table, title in titles.items()}
     code_page = _code_page(contents, titles)
     grids = {table: _decoded_grid(table, titles[table], content, code_page) for table, content in contents.items()}

@@ -75,7 +75,11 @@ def _choose_form(layout: Layout, header: int) -> None:
     """The header shows how demand is stated. A column such as a market's `price` may also be someone's own remark."""
     table, columns = layout.table, layout.columns
     idle = ["power"] if "power_cost" not in columns else []
-    filled = [{name for name, number in columns.items() if number in cells} for row, cells in layout.grid.rows.items() if row > header]
+    filled = [
+        {name for name, number in columns.items() if number in cells}
+        for row, cells in layout.grid.rows.items()
+        if row > header
+    ]
     if table is MARKETS and columns.keys() & set(POINT) and not columns.keys() & set(LINE):
         layout.table = _requiring(table, POINT)
     elif table is MARKETS and not any("elasticity" in names and not names & set(LINE) for names in filled):

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 
 from bilevel.location.market.equilibrium import Equilibrium
 from bilevel.location.market.game import ROUNDING, Game, Reaction
@@ -133,6 +134,8 @@ class CurvedEquilibrium:
     def _step(
         self, own: Vector, shipments: Vector, margins: Vector, used: Indices, full: Indices
     ) -> tuple[Vector, Vector] | None:
+        from scipy.sparse.linalg import splu  # Slow to load, and only curves need it.
+
         game, rivals = self.game, self.game.rivals
         base = np.maximum(shipments, 0)
         moved = np.union1d(used, np.flatnonzero(base))
@@ -146,11 +149,10 @@ class CurvedEquilibrium:
         )
         dropped = jacobian[np.ix_(is_used, ~is_used)] @ base[moved[~is_used]]
         try:
-            solution = np.linalg.solve(
-                system, np.r_[margins[used] + dropped, rivals.capacity[full] - outputs @ base[used]]
-            )
-        except np.linalg.LinAlgError:
+            factors = splu(sparse.csc_array(system))
+        except RuntimeError:  # It is singular.
             return None
+        solution = factors.solve(np.r_[margins[used] + dropped, rivals.capacity[full] - outputs @ base[used]])
         shipments, rents = np.zeros(len(base)), np.zeros(rivals.plants)
         shipments[used], rents[full] = base[used] + solution[: len(used)], solution[len(used) :]
         before, after = (game.period.total_sales(own, np.maximum(each, 0)) for each in (base, shipments))

@@ -30,7 +30,9 @@ class Nash:
         def merit(tier: int) -> tuple[bool, float]:
             own, rivals = found[tier]
             paid = period.tier_rates[tier] * own.sum() + period.tier_charges[tier]
-            return paid <= period.tier_cost(own), period.profit(own, rivals) - float(surcharges @ period.leader.output(own))
+            return paid <= period.tier_cost(own), period.profit(own, rivals) - float(
+                surcharges @ period.leader.output(own)
+            )
 
         return found[max(range(len(found)), key=merit) if len(found) > 1 else 0]
 

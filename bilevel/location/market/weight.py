@@ -7,7 +7,7 @@ from bilevel.location.market.period import Period
 from bilevel.options import Options
 
 # Of the way from 1 to the largest weight for straight demand. A curve needs some concavity to spare.
-_CURVED_SHARE = float(__import__("os").environ.get("CS", 0.7))
+_CURVED_SHARE = 0.7
 
 
 def chosen_weight(periods: Iterable[Period], options: Options) -> float:

@@ -23,7 +23,13 @@ def tiny_market(seed):
         curve = draw.choice((*CURVES, CURVES[2]))
         least = 1.15 / max(rivals, 1) if curve == CURVES[2] else 0.3
         elasticity = number(max(least, 0.4), 2.5)
-        return {"node": node, "price": number(30, 80), "quantity": number(20, 150), "elasticity": elasticity, "curve": curve}
+        return {
+            "node": node,
+            "price": number(30, 80),
+            "quantity": number(20, 150),
+            "elasticity": elasticity,
+            "curve": curve,
+        }
 
     def costs():
         power = draw.choice([1.3, 1.5, 1.8, 2.5, 3.5])
@@ -32,10 +38,17 @@ def tiny_market(seed):
 
     def routes(origin):
         rise = draw.choice([0, 0, 0.2])
-        return [{"origin": origin, "destination": node, "linear_cost": number(0, 15), "quadratic_cost": rise} for node in nodes]
+        return [
+            {"origin": origin, "destination": node, "linear_cost": number(0, 15), "quadratic_cost": rise}
+            for node in nodes
+        ]
 
     def rival(k):
-        plant = {"node": f"p{k}" if k else "site", "capacity": draw.choice([None, number(5, 30), number(10, 80)]), **costs()}
+        plant = {
+            "node": f"p{k}" if k else "site",
+            "capacity": draw.choice([None, number(5, 30), number(10, 80)]),
+            **costs(),
+        }
         return {"name": f"rival{k}", "plants": [plant], "routes": routes(plant["node"])}
 
     options = [{"name": name, "capacity": number(10, 90), "fixed_cost": number(0, 150)} for name in ("small", "large")]
@@ -45,8 +58,13 @@ def tiny_market(seed):
         "periods": 1,
         "markets": [market(node) for node in nodes],
         "followers": [rival(k) for k in range(rivals)],
-        "leader": {"sites": [{"node": "site", "options": options, **costs()}], "routes": routes("site"), "volume_discounts": discounts},
-        "congestion": [{"origin": "site", "destination": "a", "coefficient": number(0.05, 0.4)}] * (draw.random() < 0.3),
+        "leader": {
+            "sites": [{"node": "site", "options": options, **costs()}],
+            "routes": routes("site"),
+            "volume_discounts": discounts,
+        },
+        "congestion": [{"origin": "site", "destination": "a", "coefficient": number(0.05, 0.4)}]
+        * (draw.random() < 0.3),
     }
 
 
@@ -59,7 +77,11 @@ def _demand(market, sales):
 
 
 def _marginal(works, q):
-    return works["linear_cost"] + works.get("quadratic_cost", 0) * q + works.get("power_cost", 0) * q ** (works.get("power", 2) - 1)
+    return (
+        works["linear_cost"]
+        + works.get("quadratic_cost", 0) * q
+        + works.get("power_cost", 0) * q ** (works.get("power", 2) - 1)
+    )
 
 
 def _shipments(firm, prices, slopes):
@@ -83,9 +105,15 @@ def profits(problem, option, sales):
     net = prices - crowding * traffic
     own = traffic - sum(_shipments(firm, net, slopes + crowding) for firm in problem["followers"][:1])
     site, made = leader["sites"][0] | option, own.sum(axis=0).clip(min=0)
-    freight, rise = (np.array([[route[key]] for route in leader["routes"]]) for key in ("linear_cost", "quadratic_cost"))
+    freight, rise = (
+        np.array([[route[key]] for route in leader["routes"]]) for key in ("linear_cost", "quadratic_cost")
+    )
     power = site.get("power", 2)
-    making = site["linear_cost"] * made + site.get("quadratic_cost", 0) * made**2 / 2 + site.get("power_cost", 0) * made**power / power
+    making = (
+        site["linear_cost"] * made
+        + site.get("quadratic_cost", 0) * made**2 / 2
+        + site.get("power_cost", 0) * made**power / power
+    )
     saved = sum(each["saving"] * (made - each["above"]).clip(min=0) for each in leader["volume_discounts"])
     profit = ((net - freight - rise * own / 2) * own).sum(axis=0) - making + saved - option["fixed_cost"]
     return np.where((own >= 0).all(axis=0) & (made <= option["capacity"]), profit, -np.inf)

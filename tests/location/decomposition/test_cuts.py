@@ -16,7 +16,7 @@ from bilevel.location.decomposition.period.lagrangian import Lagrangian
 from bilevel.location.decomposition.period.offers import Offers
 from bilevel.location.decomposition.period.relaxation import Relaxation
 from bilevel.location.decomposition.period.revenue import MarginalRevenue
-from bilevel.location.decomposition.period.subproblem import Opening, Point, Subproblem
+from bilevel.location.decomposition.period.subproblem import Opening, Point, Sides, States, Subproblem
 from bilevel.location.decomposition.period.tasks import PeriodSolver, Task
 from bilevel.location.horizon import build_horizon
 from bilevel.location.market.weight import chosen_weight
@@ -41,6 +41,14 @@ def tiny(seed):
     return horizon, by_state, profits
 
 
+def states(by_state):
+    return States(by_state, 0 * by_state)
+
+
+def first_options(by_state):
+    return Opening(np.ones(len(by_state)), by_state[:, 1], np.zeros(len(by_state)))
+
+
 def value(cut, layout):
     return cut.constant + cut.table[np.arange(len(layout)), layout].sum()
 
@@ -48,9 +56,9 @@ def value(cut, layout):
 @pytest.mark.parametrize("seed", range(14))
 def test_cuts_from_one_layout_hold_for_all_and_the_tree_closes(seed):
     horizon, by_state, profits = tiny(seed)
-    solver = PeriodSolver(horizon.periods[0], by_state, 0.5)  # A weak weight makes the tree branch.
+    solver = PeriodSolver(horizon.periods[0], states(by_state), 0.5)  # A weak weight makes the tree branch.
     pool = CutPool(Cut(1e9, np.zeros(by_state.shape)))
-    tree = PairTree(0, by_state[:, 1], by_state == by_state[:, 1:2], pool)
+    tree = PairTree(0, first_options(by_state), by_state == by_state[:, 1:2], pool)
     jobs = tree.sale_jobs()
     while jobs:
         for task, record in jobs:
@@ -66,23 +74,27 @@ def test_cuts_from_one_layout_hold_for_all_and_the_tree_closes(seed):
 def test_cuts_from_a_fractional_layout_hold_for_every_whole_one(seed, is_mild):
     horizon, by_state, profits = tiny(seed)
     shares = np.random.default_rng(seed).dirichlet(np.ones(by_state.shape[1]), 2)
-    opening = Opening((shares * (by_state > 0)).sum(axis=1), (shares * by_state).sum(axis=1))
-    solver = PeriodSolver(horizon.periods[0], by_state, chosen_weight(horizon.distinct_periods, Options()))
+    opening = states(by_state).opening(shares)
+    solver = PeriodSolver(horizon.periods[0], states(by_state), chosen_weight(horizon.distinct_periods, Options()))
     cuts = solver(Task(0, opening, shares=shares, is_deep=True, is_mild=is_mild)).cuts
     assert min(value(cut, layout) - profit for cut in cuts for layout, profit in profits.items()) >= -1e-9
 
 
 @pytest.mark.parametrize("seed", range(14))
-def test_any_point_and_any_duals_give_a_valid_cut(seed):
+def test_any_point_and_any_duals_give_a_valid_cut(seed, monkeypatch):
     (horizon, by_state, profits), rng = tiny(seed), np.random.default_rng(seed)
     problem, weight = Subproblem(horizon.periods[0]), chosen_weight(horizon.distinct_periods, Options())
-    solved = Relaxation(problem, weight).solve(Opening(np.ones(2), by_state[:, 1]), ROOT, None)
+    bound, points = Lagrangian.bound, []
+    monkeypatch.setattr(Lagrangian, "bound", lambda *given: points.append(given[1]) or bound(*given))
+    solved = Relaxation(problem, weight).solve(first_options(by_state), ROOT, None)
     for noise in np.repeat([1e-3, 0.1, 3.0], 10):
-        point = Point(*(part + noise * rng.normal(size=len(part)) for part in astuple(solved.point)))
-        dual = Lagrangian(problem, weight).bound(point, problem.sides(np.zeros(2 * problem.pairs)))
+        point = Point(*(part + noise * rng.normal(size=len(part)) for part in astuple(points[0])))
+        dual = Lagrangian(problem, weight).bound(
+            point, Sides.of(np.zeros(2 * problem.pairs), problem.period.rivals.routes)
+        )
         offers = Offers(problem, dual, abs(solved.sales + noise * rng.normal(size=2)), problem.own_limits > 0)
-        duals = abs(offers.clearing_duals(by_state) + noise * rng.normal(size=by_state.shape))
-        cut = Cut(offers.constant, offers.values(by_state, duals))
+        duals = abs(offers.clearing_duals(states(by_state)) + noise * rng.normal(size=by_state.shape))
+        cut = Cut(offers.constant, offers.values(states(by_state), duals))
         assert min(value(cut, layout) - profit for layout, profit in profits.items()) >= -1e-9
 
 
@@ -104,8 +116,8 @@ def test_the_marginal_revenue_adds_up_to_the_markets_own_minimum(seed):
 def test_branching_at_fixed_prices_lowers_a_cut_towards_the_true_profit():
     horizon = build_horizon(bilevel.load("kink"))
     by_state, shares = horizon.rules.capacity[0], np.array([[0.0, 1.0]])
-    task = Task(0, Opening(np.ones(1), by_state[:, 1]), shares=shares, is_deep=True)
-    *plain, deep = (cut.at(shares) for cut in PeriodSolver(horizon.periods[0], by_state, 0.5)(task).cuts)
+    task = Task(0, first_options(by_state), shares=shares, is_deep=True)
+    *plain, deep = (cut.at(shares) for cut in PeriodSolver(horizon.periods[0], states(by_state), 0.5)(task).cuts)
     true = OPTIMA["kink"]["objective"] / horizon.money_unit + horizon.rules.fixed_cost[0, 0, 1]
     assert true - 1e-9 <= deep < min(plain) - 1e-3
 
@@ -117,8 +129,8 @@ def test_a_half_open_monopolist_earns_half_and_not_all():
     markets = [bilevel.Market(node="a", intercept=100, slope=1)]
     horizon = build_horizon(bilevel.LocationProblem(periods=1, markets=markets, leader=leader))
     by_state, shares = horizon.rules.capacity[0], np.full((1, 2), 0.5)
-    task = Task(0, Opening(np.array([0.5]), by_state[:, 1] / 2), shares=shares)
-    cuts = PeriodSolver(horizon.periods[0], by_state, 1.0)(task).cuts
+    task = Task(0, states(by_state).opening(shares), shares=shares)
+    cuts = PeriodSolver(horizon.periods[0], states(by_state), 1.0)(task).cuts
     assert min(cut.at(shares) for cut in cuts) * horizon.money_unit == pytest.approx(1250)
 
 

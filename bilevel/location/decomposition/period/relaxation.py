@@ -103,6 +103,10 @@ class Relaxation:
             bound, lambda: dual, point.own, point.site_duals, rivals, sales, float(violations.sum()), split, found
         )
 
+    def best_on_pattern(self, opening: Opening, zeros: Indices, relaxed: Relaxed) -> Vector:
+        """The leader's best shipments with these sides at zero."""
+        return self.solve(opening, zeros, relaxed.start).own
+
     def _bound(self, opening: Opening, dual: DualBound, sales: Vector, site_duals: Vector) -> float:
         problem, period = self.problem, self.problem.period
         if opening.prices is None:

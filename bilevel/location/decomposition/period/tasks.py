@@ -149,12 +149,12 @@ class PeriodSolver:
 
     def _best_sale(self, task: Task, opening: Opening, relaxed: Relaxed, bound: float) -> Sale | None:
         """Let the followers react to the relaxation's shipments, and then do the best that keeps their pattern."""
-        sale, reaction = self._sale(task, relaxed)
+        sale, reaction = self._sale(task, relaxed.own, relaxed.rivals)
         sales = [self._idle, sale]
         if sale and bound > sale.profit + 1e-12 * abs(sale.profit):
             left_is_zero = np.r_[reaction.shipments <= 0, reaction.rents > 0]
             zeros = np.arange(len(left_is_zero)) + len(left_is_zero) * ~left_is_zero
-            sales.append(self._sale(task, self._strongest.solve(opening, zeros, relaxed.start), reaction)[0])
+            sales.append(self._sale(task, self._strongest.best_on_pattern(opening, zeros, relaxed), reaction)[0])
         best = max(filter(None, sales), key=lambda each: each.profit, default=None)
         period = self._period
         # A profit within the rounding of its own takings is none, and its shipments are noise.
@@ -163,9 +163,9 @@ class PeriodSolver:
         )
         return (self._idle or best) if is_noise else best
 
-    def _sale(self, task: Task, relaxed: Relaxed, near: Reaction | None = None) -> tuple[Sale | None, Reaction]:
-        own = self._period.leader.within(task.opening.capacities, relaxed.own)
-        reaction = self._problem.equilibrium.at(own, near=near or relaxed.rivals)
+    def _sale(self, task: Task, own: Vector, near: Reaction) -> tuple[Sale | None, Reaction]:
+        own = self._period.leader.within(task.opening.capacities, own)
+        reaction = self._problem.equilibrium.at(own, near)
         surcharge = float(task.opening.surcharges @ self._period.leader.output(own))
         sale = Sale(self._period.profit(own, reaction.shipments) - surcharge, own, reaction.shipments)
         return sale if reaction.is_equilibrium else None, reaction

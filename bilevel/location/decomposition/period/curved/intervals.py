@@ -11,7 +11,8 @@ from reformulations.algebra import Indices, Vector
 # Each has one row for every variant of the functions.
 Enclosure = Callable[[Indices, Vector, Vector], tuple[Vector, Vector]]
 
-_FIRST_STEPS = 2.0 ** np.arange(-12, 4)
+_FINE_STEPS = 2.0 ** np.arange(-12, 4)
+_EVEN_STEPS = np.r_[np.arange(1, 5) / 16, 0.5, 1, 2, 4, 8]
 _PARTS = np.linspace(0, 1, 6)
 _MOST_ROUNDS = 9
 _MOST_INTERVALS = 400  # for each function
@@ -27,17 +28,21 @@ class Maxima:
 
 
 def maximise(enclose: Enclosure, low: Vector, centre: Vector, high: Vector, tolerances: Vector) -> Maxima:
-    """Intervals are finest around the centres, which are positive and where the maxima are expected."""
+    """Intervals are finest around the centres, which are positive and where the maxima are expected.
+
+    Several variants have their maxima at different places, so their first intervals are more even.
+    """
+    steps = _FINE_STEPS if len(tolerances) == 1 else _EVEN_STEPS
     count, centre = len(centre), np.clip(centre, low, high)
-    grid = centre[:, None] * np.exp(np.r_[-_FIRST_STEPS[::-1], 0.0, _FIRST_STEPS])
+    grid = centre[:, None] * np.exp(np.r_[-steps[::-1], 0.0, steps])
     grid = np.c_[low, np.clip(grid, low[:, None], high[:, None]), high]
     is_kept = grid[:, 1:] > grid[:, :-1]
-    is_kept[:, len(_FIRST_STEPS) + 1] = True
+    is_kept[:, len(steps) + 1] = True
     which: Indices
     which, place = np.nonzero(is_kept)
     left, right = grid[which, place], grid[which, place + 1]
     values, bounds = enclose(which, left, right)
-    at_centre = values[0, place == len(_FIRST_STEPS) + 1]
+    at_centre = values[0, place == len(steps) + 1]
     best, proven, peaks = np.full((len(values), count), -np.inf), np.full((len(values), count), -np.inf), centre.copy()
     for rounds in range(_MOST_ROUNDS + 1):
         starts = np.flatnonzero(np.diff(which, prepend=-1))

@@ -43,7 +43,7 @@ class Lagrangian:
     def __init__(self, problem: CurvedSubproblem, weight: float, hessian: Matrix) -> None:
         self._problem, self._weight, self._hessian, self._rises = problem, weight, hessian, problem.rises.T.tocsr()
         period = problem.period
-        self._shape = (period.markets, problem.share_rank.max(initial=0) + 1)
+        self._shape = (problem.share_rank.max(initial=0) + 1, period.markets)
         self._is_alone = period.demand.is_bent & (problem.ranges.rivals == 0)
         self._powered = np.flatnonzero((period.rivals.plant_power_cost > 0) & (problem.ranges.outputs > 0))
 
@@ -106,7 +106,7 @@ class Lagrangian:
         """For each row of prices and each market, the most that it can give if the leader's units cost that much."""
         problem, period = self._problem, self._problem.period
         costs, weights = np.full(self._shape, ABSENT), np.zeros(self._shape)
-        cells = (problem.share_market, problem.share_rank)
+        cells = (problem.share_rank, problem.share_market)
         share, can_ship = problem.share[problem.can_ship], problem.can_ship
         np.minimum.at(costs, (cells[0][share], cells[1][share]), duals.route_costs[can_ship])
         weights[cells] = duals.by_share
@@ -144,34 +144,30 @@ class Lagrangian:
         D ≤ Z is dualised by lowering π. For fixed d, φ lies below its chord plus a bound on its curvature.
         """
         weight, market = self._weight, markets[which]
-        demand, costs, duals, prices = (
-            self._problem.period.demand.take(market),
-            costs[market],
-            duals[market],
-            prices[:, market],
-        )
-        dual, counts = duals.sum(axis=1), np.arange(1, costs.shape[1] + 1)
+        demand = self._problem.period.demand.take(market)
+        costs, duals, prices = (each.take(market, axis=1) for each in (costs, duals, prices))
+        dual, counts = duals.sum(axis=0), np.arange(1, len(costs) + 1)[:, None]
         ends = []
         for sales in (left, right):
             price, slope, bend, twist = demand.at(sales)
-            gains = weight * price[:, None] + duals * slope[:, None] - costs
-            levels = (np.sort(gains, axis=1)[:, ::-1].cumsum(axis=1) - (2 * weight * slope * sales)[:, None]) / counts
-            ends.append((sales, price, slope, bend, twist, gains, price - levels.max(axis=1)))
+            gains = weight * price + duals * slope - costs
+            levels = (np.sort(gains, axis=0)[::-1].cumsum(axis=0) - 2 * weight * slope * sales) / counts
+            ends.append((sales, price, slope, bend, twist, gains, price - levels.max(axis=0)))
 
         def value(end: tuple[Vector, ...], highest: Vector) -> Vector:
             sales, price, slope, _, _, gains, _ = end
             margin = price - np.minimum(prices, highest)
-            shared = (np.maximum(gains - margin[..., None], 0) ** 2).sum(axis=2) / (4 * weight * slope)
-            return (
-                sales * margin + shared - price * dual + _ROUNDING * (abs(sales * margin) + shared + abs(price * dual))
-            )
+            excess = np.maximum(gains[:, None] - margin, 0)
+            shared = np.einsum("ijk,ijk->jk", excess, excess) * ((1 + _ROUNDING) / (4 * weight * slope))
+            margin *= sales
+            return margin + shared + _ROUNDING * abs(margin) + (_ROUNDING * abs(price * dual) - price * dual)
 
         highest = (ends[0][-1] + ends[1][-1]) / 2
         slope, bend, twist = (np.maximum(ends[0][k], ends[1][k]) for k in (2, 3, 4))
         curvature = (
             2 * slope
             + bend * np.maximum(dual - left + max(1 - weight, 0) * right, 0)
-            + twist * right * (weight * right + np.maximum(-duals, 0).max(axis=1))
+            + twist * right * (weight * right + np.maximum(-duals, 0).max(axis=0))
         )
         chord = np.maximum(value(ends[0], highest), value(ends[1], highest))
         return value(ends[0], ends[0][-1]), chord + curvature * (right - left) ** 2 / 8

@@ -1,43 +1,40 @@
-"""A curved period's node: solved locally by a sequence of QPs, and bounded globally by its Lagrangian.
+"""A curved period's node: solved locally, and bounded globally by its Lagrangian.
 
-A node's decisions are numbers. Those below twice the pairs are sides, and each of the others narrows the range of a
-market's sales or of a plant's output. That is the last resort, for a Lagrangian that is higher far from the point.
+A node's decisions are numbers. Those below twice the pairs are sides. The others serve a Lagrangian that is higher far
+from the point: the next one lowers λ to 1, and each further one narrows a market's sales or a plant's output.
 """
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from bilevel.location.decomposition.period.branching import escalation, most_violated
-from bilevel.location.decomposition.period.curved.lagrangian import Duals, Lagrangian
-from bilevel.location.decomposition.period.curved.program import Branch, Program, Step
+from bilevel.location.decomposition.period.curved.lagrangian import Duals
+from bilevel.location.decomposition.period.curved.local import Iterate, LocalSolver
+from bilevel.location.decomposition.period.curved.program import Branch
 from bilevel.location.decomposition.period.curved.subproblem import Centre, CurvedSubproblem
 from bilevel.location.decomposition.period.lagrangian import DualBound
 from bilevel.location.decomposition.period.offers import Offers
 from bilevel.location.decomposition.period.relaxation import Relaxed, Start
 from bilevel.location.decomposition.period.revenue import MarginalRevenue, SteppedRevenue
 from bilevel.location.decomposition.period.subproblem import Opening, Sides
-from bilevel.location.decomposition.period.working_set import FEW_ROUTES
 from bilevel.location.market.game import Reaction
 from reformulations.algebra import Indices, Mask, Vector
 
-_MOST_STEPS = 25
-_TRUST = 3.0  # the factor by which a centre's sales may move in one step
-_NEAR = 0.15  # After a step below this share of the sales, the bound is worth working out.
 # What a bound may lose: this share of its complementarity gap, and at least this share of the leader's takings.
 _OF_GAP, _PRECISE, _ROUGH = 0.03, 2e-9, 1e-3
+_SETTLED = 1e-4  # Steps converge quadratically, so after one of this size the point is as good as any.
 _MIXTURES = (0.3, 0.1, 0.02)  # of the way from the parent's duals
-_MOST_NARROWINGS = 24
-_POSITIONS = 2**20  # on a logarithmic scale from 1e-12 to 1e12
-_REACH = 0.04  # of a market's price: how near a route must be to entering
+_MOST_NARROWINGS = 40
+_POSITIONS = 2**40  # on a logarithmic scale from 1e-12 to 1e12
 _LADDER = np.array([-0.6, -0.35, -0.2, -0.1, -0.04, 0.04, 0.1, 0.2, 0.35, 1e6])[:, None]  # in markups βZ
 
 
 @dataclass
 class CurvedStart(Start):
-    """`iterate` is kept only for a while. The centre suits other capacities too."""
+    """The duals are kept only for a while. The centre suits other capacities too."""
 
     centre: Centre | None = None
     duals: Duals | None = None
@@ -63,72 +60,63 @@ class _Proof:
 
 class CurvedRelaxation:
     def __init__(self, problem: CurvedSubproblem, weight: float) -> None:
-        self.problem, self._weight, self._hessian = problem, weight, problem.hessian(weight)
-        self._lagrangian, self._first = Lagrangian(problem, weight, self._hessian), problem.first_centre(weight)
+        self.problem, self._weight, self._local = problem, weight, LocalSolver(problem, weight)
+        self._lagrangian, self._lowering = self._local.lagrangian, 2 * problem.pairs
         self._axes = problem.period.markets + problem.period.rivals.plants
 
+    @cached_property
+    def _lowered(self) -> "CurvedRelaxation":
+        return CurvedRelaxation(self.problem, 1.0)
+
     def solve(self, opening: Opening, zeros: Indices, start: Start | None, is_rough: bool = False) -> Relaxed:
-        problem, period = self.problem, self.problem.period
-        times = np.bincount(zeros[zeros < 2 * problem.pairs], minlength=2 * problem.pairs)
-        branch, usable = self._branch(opening, times, zeros[zeros >= 2 * problem.pairs]), problem.usable(opening)
-        warm = start if isinstance(start, CurvedStart) and start.centre else None
-        centre = warm.centre if warm and warm.centre else self._first
-        near = (
-            np.unpackbits(np.frombuffer(warm.nearby, np.uint8), count=len(usable) + len(problem.can_ship)) > 0
-            if warm
-            else self._first_routes()
-        )
+        if self._weight > 1 and self._lowering in zeros:
+            return self._lowered.solve(opening, zeros, start, is_rough)
+        times, branch = self._branch(opening, zeros)
         proof, last_gap = None, math.inf
-        for steps_left in reversed(range(_MOST_STEPS)):
-            routes = near & np.r_[usable, problem.can_ship]
-            program = Program(problem, self._weight, self._hessian, opening, branch, centre, routes)
-            step = program.solve(1e-5 if is_rough else 1e-9)
-            takings = max(
-                float(period.price_sizes(step.own, step.shipments) @ period.sales(period.leader, step.own)),
-                1e-3 * program.money,
-            )
-            if not is_rough and self._violations(step).sum() < 1e-5 * takings:
-                step = program.finish()
-            violations = self._violations(step)
-            tolerance = max(_OF_GAP * self._weight * violations.sum(), (_ROUGH if is_rough else _PRECISE) * takings)
-            before, centre = centre, self._moved(centre, step, routes)
-            duals = self._lagrangian.duals(step, branch, usable, centre)
-            true_costs, distances = self._priced(step, duals, centre, usable)
-            is_short = (distances[~routes & np.r_[usable, problem.can_ship]] < -1e-9).any()
-            near = routes | (distances < _REACH) if is_short else near
-            if steps_left and step.is_solved and (is_short or abs(centre.sales / before.sales - 1).max() > _NEAR):
-                continue
-            proof = min(
-                filter(None, [self._proof(duals, opening, branch, centre, tolerance), proof]),
-                key=lambda each: each.bound,
-            )
-            drift = abs(step.route_duals) @ (abs(true_costs - step.reduced_costs) * routes[len(usable) :])
-            gap = -math.inf if is_rough else proof.bound - self._value(step, opening, branch, true_costs)
-            is_exact = drift <= tolerance or violations.sum() > drift
-            if not step.is_solved or (is_exact and (gap <= tolerance or gap > last_gap / 2)):
+        for at in self._local.iterates(opening, branch, *self._warm(start), is_rough):
+            violation = float(at.violations.sum())
+            tolerance = max(_OF_GAP * self._weight * violation, (_ROUGH if is_rough else _PRECISE) * at.takings)
+            newest = self._proof(at.duals, opening, branch, at.centre, tolerance)
+            proof = newest if proof is None or newest.bound <= proof.bound else proof
+            gap = -math.inf if is_rough else proof.bound - self._value(at, opening, branch)
+            if at.drift <= max(tolerance, violation) and (gap <= tolerance or gap > last_gap / 2):
                 break
             last_gap = gap
 
         assert proof
-        if gap > 5 * tolerance and warm and warm.duals and len(zeros):
-            value, proof = proof.bound - gap, self._mixed(proof, warm.duals, opening, branch, centre, tolerance)
+        if gap > 5 * tolerance and isinstance(start, CurvedStart) and start.duals and len(zeros):
+            value, proof = proof.bound - gap, self._mixed(proof, start.duals, opening, branch, at.centre, tolerance)
             gap = proof.bound - value
-        split = most_violated(violations / program.money, times)
-        if gap > max(5 * tolerance, violations.sum() * bool(split)) and len(zeros) - times.sum() < _MOST_NARROWINGS:
-            split = self._narrowings(proof, centre, tolerance) or split
-        bits = np.packbits(
-            np.where(np.r_[usable, problem.can_ship], distances, self._idle_distances(centre)) < 2 * _REACH
-        ).tobytes()
-        found = CurvedStart(bits, bits, None, centre if step.is_solved else self._first, proof.duals)
-        certify = partial(self._for_cuts, proof, branch, centre, max(tolerance, 1e-4 * takings))
+        split, step, duals = most_violated(at.violations / at.money, times), at.step, proof.duals
+        if gap > max(5 * tolerance, violation * bool(split)) and len(zeros) - times.sum() < _MOST_NARROWINGS:
+            split = (self._lowering,) if self._weight > 1 else self._narrowings(proof, at.centre, tolerance) or split
+        bits, centre = np.packbits(at.nearby).tobytes(), at.centre if step.is_solved else self._local.first
+        # Duals belong to their λ.
+        found = CurvedStart(bits, bits, None, centre, None if self._lowering in split else duals)
+        certify = partial(self._for_cuts, proof, branch, at.centre, max(tolerance, 1e-4 * at.takings))
         rivals = Reaction(step.shipments, step.reduced_costs, step.rents)
-        sales = period.sales(period.leader, step.own)
-        return Relaxed(
-            proof.bound, certify, step.own, proof.duals.site_duals, rivals, sales, float(violations.sum()), split, found
-        )
+        sales = self.problem.period.sales(self.problem.period.leader, step.own)
+        return Relaxed(proof.bound, certify, step.own, duals.site_duals, rivals, sales, violation, split, found)
 
-    def _branch(self, opening: Opening, times: Indices, narrowings: Indices) -> Branch:
-        period, first = self.problem.period, self._first
+    def best_on_pattern(self, opening: Opening, zeros: Indices, relaxed: Relaxed) -> Vector:
+        """The leader's shipments at a local optimum with these sides at zero. No bound is worked out."""
+        if not relaxed.violation:
+            return relaxed.own
+        for at in self._local.iterates(opening, self._branch(opening, zeros)[1], *self._warm(relaxed.start), False):
+            if at.move <= _SETTLED and at.drift <= _SETTLED**2 * at.takings:
+                break
+        return at.step.own
+
+    def _warm(self, start: Start | None) -> tuple[Centre, Mask | None]:
+        if not isinstance(start, CurvedStart) or start.centre is None:
+            return self._local.first, None
+        routes = self.problem.period.leader.routes + self.problem.period.rivals.routes
+        return start.centre, np.unpackbits(np.frombuffer(start.nearby, np.uint8), count=routes) > 0
+
+    def _branch(self, opening: Opening, zeros: Indices) -> tuple[Indices, Branch]:
+        """With how often each side was branched on."""
+        period, first, narrowings = self.problem.period, self._local.first, zeros[zeros > self._lowering]
+        times = np.bincount(zeros[zeros < self._lowering], minlength=self._lowering)
         slopes = period.demand.at(first.sales)[1]
         price, quantity = float((slopes * first.sales).max()), min(opening.capacities.sum(), first.sales.sum())
         sizes = np.r_[(slopes * first.sales)[period.rivals.route_market], np.full(period.rivals.plants, price)]
@@ -136,11 +124,12 @@ class CurvedRelaxation:
             sizes, np.maximum(first.sales[period.rivals.route_market], quantity), np.maximum(first.outputs, quantity)
         ]
         low, high = np.zeros(self._axes), np.full(self._axes, np.inf)
-        codes, axes = np.divmod(narrowings - 2 * self.problem.pairs, self._axes)
+        codes, axes = np.divmod(narrowings - self._lowering - 1, self._axes)
         values, is_upper = _value_at(codes // 2), codes % 2 == 0
         np.minimum.at(high, axes[is_upper], values[is_upper])
         np.maximum.at(low, axes[~is_upper], values[~is_upper])
-        return Branch(Sides.of(2 * sizes * escalation(times), period.rivals.routes), low, high, bool(len(narrowings)))
+        penalties = Sides.of(2 * sizes * escalation(times), period.rivals.routes)
+        return times, Branch(penalties, low, high, bool(len(narrowings)))
 
     def _narrowings(self, proof: _Proof, centre: Centre, tolerance: float) -> tuple[int, ...]:
         """Between the point and the peak, where the Lagrangian is furthest above the point."""
@@ -150,75 +139,12 @@ class CurvedRelaxation:
         ends = sorted([np.r_[centre.sales, centre.outputs][axis], proof.peaks[axis]])
         middle = math.sqrt(max(ends[0], ends[1] / 100) * ends[1])
         position = int(np.clip((math.log10(middle) + 12) / 24 * _POSITIONS, 0, _POSITIONS))
-        return tuple(2 * self.problem.pairs + (2 * position + way) * self._axes + axis for way in (0, 1))
+        return tuple(self._lowering + 1 + (2 * position + way) * self._axes + axis for way in (0, 1))
 
-    def _moved(self, centre: Centre, step: Step, routes: Mask) -> Centre:
-        """A market that nobody can serve keeps its centre, since its curve may have no end at zero."""
-        problem, period = self.problem, self.problem.period
-        sales = period.total_sales(step.own, step.shipments)
-        is_served = period.total_sales(routes[: period.leader.routes] * 1.0, routes[period.leader.routes :] * 1.0) > 0
-        is_bent = period.demand.is_bent
-        kept = np.where(is_served & is_bent, np.clip(sales, centre.sales / _TRUST, centre.sales * _TRUST), centre.sales)
-        kept = np.where(is_bent, kept, np.maximum(sales, 1e-3 * period.demand.quantity))
-        shares = problem.by_share(step.shipments) * (kept / np.maximum(sales, kept))[problem.share_market]
-        outputs, made = period.rivals.output(step.shipments), period.leader.output(step.own)
-        floor = 1e-9 * kept.min()
-        outputs = np.maximum(outputs, np.maximum(centre.outputs / 30, floor))
-        made = np.where(
-            period.leader.output(routes[: period.leader.routes] * 1.0) > 0,
-            np.maximum(made, np.maximum(centre.made / 30, floor)),
-            centre.made,
-        )
-        return Centre(
-            kept, shares, outputs, made, problem.by_share(step.route_duals), period.rivals.output(step.route_duals)
-        )
-
-    def _priced(self, step: Step, duals: Duals, centre: Centre, usable: Mask) -> tuple[Vector, Vector]:
-        """The rivals' true reduced costs, and how far each route is from entering, as a share of its price."""
-        problem, period = self.problem, self.problem.period
-        rivals, leader = period.rivals, period.leader
-        costs = step.rents[rivals.route_plant] - problem.equilibrium.game.margins(step.own, step.shipments)[0]
-        own = (
-            leader.unit_cost
-            + duals.taxes
-            + step.site_duals[leader.route_plant]
-            + step.market_duals[leader.route_market]
-        )
-        theirs = np.minimum(costs, (duals.route_costs + step.share_duals[problem.share]) / self._weight)
-        prices, slopes, *_ = period.demand.at(centre.sales)
-        sizes = np.maximum(abs(prices), slopes * centre.sales)[np.r_[leader.route_market, rivals.route_market]]
-        distances = np.where(
-            np.r_[step.own, step.shipments] > 1e-6 * centre.sales.min(), 0.0, np.r_[own, theirs] / sizes
-        )
-        return costs, distances if len(distances) > FEW_ROUTES else 0 * distances
-
-    def _idle_distances(self, centre: Centre) -> Vector:
-        """For a site that is closed now, its routes count as near if the price covers their cost."""
-        period = self.problem.period
-        prices = period.demand.at(centre.sales)[0][period.leader.route_market]
-        own = np.where(period.leader.unit_cost < prices, 0.0, np.inf)
-        return np.r_[
-            own if period.leader.routes + period.rivals.routes > FEW_ROUTES else 0 * prices,
-            np.zeros(period.rivals.routes),
-        ]
-
-    def _first_routes(self) -> Mask:
-        problem, period = self.problem, self.problem.period
-        near = self._idle_distances(self._first) < _REACH
-        if len(near) > FEW_ROUTES:
-            prices = period.demand.at(self._first.sales)[0][period.rivals.route_market]
-            near[period.leader.routes :] = problem.equilibrium.before_entry.reduced_costs < 3 * _REACH * abs(prices)
-        return near
-
-    def _violations(self, step: Step) -> Vector:
-        problem, rivals = self.problem, self.problem.period.rivals
-        spare = np.where(problem.is_limited, rivals.capacity, 0.0) - rivals.output(step.shipments)
-        return abs(np.r_[step.shipments * step.reduced_costs, spare * step.rents])
-
-    def _value(self, step: Step, opening: Opening, branch: Branch, costs: Vector) -> float:
+    def _value(self, at: Iterate, opening: Opening, branch: Branch) -> float:
         """The Lagrangian at the step's point, which a bound from its duals cannot be below."""
         problem, period, penalties = self.problem, self.problem.period, branch.penalties
-        rivals = period.rivals
+        rivals, step, costs = period.rivals, at.step, at.reduced_costs
         spare = np.where(problem.is_limited, rivals.capacity - rivals.output(step.shipments), 0.0)
         charged = penalties.shipments @ step.shipments + penalties.spare @ spare + penalties.rents @ step.rents
         profit = (
