@@ -138,14 +138,13 @@ def curves(folder):
 
 def tangents(_):
     """The plan that is best for the tangents at the market before entry, valued on the curves."""
-    table("Elasticity", "Seed", "Expected", "Earned", "Best", "Lost")
+    table("Elasticity", "Seed", "Forecast over the profit earned", "Profit lost")
     for elasticity, seed in product((0.6, 1.3, 2.5), (1, 2, 3)):
         problem = bilevel.generate(20, seed=seed, geography=True, curve=CURVES[1], elasticity=elasticity)
         solve = partial(bilevel.solve, method="decomposition", gap=1e-4, time_limit=SECONDS)
         planned, best = solve(tangent_problem(problem, solve(problem, fix={}))), solve(problem)
         earned = solve(problem, fix=planned.plan).objective
-        figures = (f"{value:,.0f}" for value in (planned.objective, earned, best.objective))
-        row(elasticity, seed, *figures, percent(max(1 - earned / best.objective, 0)) if best.plan else "0%")
+        row(elasticity, seed, f"{planned.objective / earned - 1:+.0%}", f"{max(1 - earned / best.objective, 0):.0%}")
 
 
 def tangent_problem(problem, before):

@@ -31,12 +31,15 @@ def mistakes_behind(
     """The mistakes that would show once the wrong fields are corrected, so that one run reports both kinds."""
     if len(wrong_fields) > _MOST_MISTAKES:
         return []
+    unknown = {mistake.location[:-1] for mistake in wrong_fields if mistake.message.startswith("unknown key")}
     for mistake in wrong_fields:
         document = _patched(document, mistake.location)
     try:
-        return mistakes(validate(document))
+        found = mistakes(validate(document))
     except ValidationError:
         return []
+    # A misspelt key is one mistake, not an unknown key and a missing one.
+    return [each for each in found if not (each.location[:-1] in unknown and each.message.startswith("is missing"))]
 
 
 def _patched(part: Any, location: Location) -> Any:

@@ -101,6 +101,27 @@ def _least_sales(period: Period, levels: Vector) -> Vector:
         costs = _cheapest(period, levels[rivals.route_plant] + rivals.route_linear + rise * sales[rivals.route_market])
         return np.maximum(prices[:, None] - costs, 0).sum(axis=1) > slopes * sales
 
+    return np.maximum(bracket(is_too_little, period.demand.quantity)[0], _least_beside_capacities(period, rise))
+
+
+def _least_beside_capacities(period: Period, rise: Vector) -> Vector:
+    """At a high price here every plant that can ship here is full, yet sells only where the price is nearly as high."""
+    rivals, market, plant = period.rivals, period.rivals.route_market, period.rivals.route_plant
+    is_limited, count = np.isfinite(rivals.capacity), period.markets
+    capacity = np.where(is_limited, rivals.capacity, 0.0)
+    when_full, freight = np.where(is_limited, rivals.marginal_cost(capacity), np.inf), np.full(count, np.inf)
+    np.minimum.at(freight, market, rivals.route_linear)
+    reached = np.flatnonzero(np.isfinite(freight))
+    everywhere = period.demand.take(np.tile(reached, count))
+
+    def is_too_little(sales: Vector) -> Mask:
+        prices, slopes, *_ = period.demand.at(sales)
+        levels = (prices - slopes * sales)[market] - rivals.route_linear - rise * sales[market]
+        is_full, lowest = levels > when_full[plant], np.full(count, np.inf)
+        np.minimum.at(lowest, market[is_full], levels[is_full])
+        bought = everywhere.sales_at((lowest[:, None] + freight[reached]).ravel()).reshape(count, len(reached))
+        return totals(market, capacity[plant] * is_full, count) > bought.sum(axis=1)
+
     return bracket(is_too_little, period.demand.quantity)[0]
 
 

@@ -72,6 +72,8 @@ class SteppedRevenue(MarginalRevenue):
     @classmethod
     def below(cls, prices: Vector, surpluses: Vector) -> Self:
         """The least of the lines surplus + price × X, by market and line."""
+        if not np.isfinite(surpluses).all():  # A search has proven nothing, and a cut from it is dropped.
+            return cls(prices, 0 * prices, 0 * prices, 0 * prices, np.full(len(prices), np.inf))
         order = np.argsort(-prices, axis=1, kind="stable")
         prices, surpluses = np.take_along_axis(prices, order, axis=1), np.take_along_axis(surpluses, order, axis=1)
         steeper = np.triu(np.ones((prices.shape[1],) * 2, dtype=bool), 1)

@@ -129,6 +129,7 @@ class Lagrangian:
             found.at_centre[alone] = found.bounds[0, alone]
         return found
 
+    @np.errstate(over="ignore", invalid="ignore")  # Where a range reaches zero, the bound is infinite.
     def _enclose_markets(
         self,
         markets: Indices,

@@ -1,12 +1,12 @@
 """A curved period's node: solved locally, and bounded globally by its Lagrangian.
 
-A node's decisions are numbers. Those below twice the pairs are sides. The others serve a Lagrangian that is higher far
-from the point: the next one lowers λ to 1, and each further one narrows a market's sales or a plant's output.
+A node's decisions are numbers. Those below twice the pairs are sides. Each of the others narrows the range of a
+market's sales or of a plant's output. That is the last resort, for a Lagrangian that is higher far from the point.
 """
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -61,16 +61,10 @@ class _Proof:
 class CurvedRelaxation:
     def __init__(self, problem: CurvedSubproblem, weight: float) -> None:
         self.problem, self._weight, self._local = problem, weight, LocalSolver(problem, weight)
-        self._lagrangian, self._lowering = self._local.lagrangian, 2 * problem.pairs
+        self._lagrangian, self._sides = self._local.lagrangian, 2 * problem.pairs
         self._axes = problem.period.markets + problem.period.rivals.plants
 
-    @cached_property
-    def _lowered(self) -> "CurvedRelaxation":
-        return CurvedRelaxation(self.problem, 1.0)
-
     def solve(self, opening: Opening, zeros: Indices, start: Start | None, is_rough: bool = False) -> Relaxed:
-        if self._weight > 1 and self._lowering in zeros:
-            return self._lowered.solve(opening, zeros, start, is_rough)
         times, branch = self._branch(opening, zeros)
         proof, last_gap = None, math.inf
         for at in self._local.iterates(opening, branch, *self._warm(start), is_rough):
@@ -89,10 +83,9 @@ class CurvedRelaxation:
             gap = proof.bound - value
         split, step, duals = most_violated(at.violations / at.money, times), at.step, proof.duals
         if gap > max(5 * tolerance, violation * bool(split)) and len(zeros) - times.sum() < _MOST_NARROWINGS:
-            split = (self._lowering,) if self._weight > 1 else self._narrowings(proof, at.centre, tolerance) or split
+            split = self._narrowings(proof, at.centre, tolerance) or split
         bits, centre = np.packbits(at.nearby).tobytes(), at.centre if step.is_solved else self._local.first
-        # Duals belong to their λ.
-        found = CurvedStart(bits, bits, None, centre, None if self._lowering in split else duals)
+        found = CurvedStart(bits, bits, None, centre, duals)
         certify = partial(self._for_cuts, proof, branch, at.centre, max(tolerance, 1e-4 * at.takings))
         rivals = Reaction(step.shipments, step.reduced_costs, step.rents)
         sales = self.problem.period.sales(self.problem.period.leader, step.own)
@@ -115,8 +108,8 @@ class CurvedRelaxation:
 
     def _branch(self, opening: Opening, zeros: Indices) -> tuple[Indices, Branch]:
         """With how often each side was branched on."""
-        period, first, narrowings = self.problem.period, self._local.first, zeros[zeros > self._lowering]
-        times = np.bincount(zeros[zeros < self._lowering], minlength=self._lowering)
+        period, first, narrowings = self.problem.period, self._local.first, zeros[zeros >= self._sides]
+        times = np.bincount(zeros[zeros < self._sides], minlength=self._sides)
         slopes = period.demand.at(first.sales)[1]
         price, quantity = float((slopes * first.sales).max()), min(opening.capacities.sum(), first.sales.sum())
         sizes = np.r_[(slopes * first.sales)[period.rivals.route_market], np.full(period.rivals.plants, price)]
@@ -124,7 +117,7 @@ class CurvedRelaxation:
             sizes, np.maximum(first.sales[period.rivals.route_market], quantity), np.maximum(first.outputs, quantity)
         ]
         low, high = np.zeros(self._axes), np.full(self._axes, np.inf)
-        codes, axes = np.divmod(narrowings - self._lowering - 1, self._axes)
+        codes, axes = np.divmod(narrowings - self._sides, self._axes)
         values, is_upper = _value_at(codes // 2), codes % 2 == 0
         np.minimum.at(high, axes[is_upper], values[is_upper])
         np.maximum.at(low, axes[~is_upper], values[~is_upper])
@@ -139,7 +132,7 @@ class CurvedRelaxation:
         ends = sorted([np.r_[centre.sales, centre.outputs][axis], proof.peaks[axis]])
         middle = math.sqrt(max(ends[0], ends[1] / 100) * ends[1])
         position = int(np.clip((math.log10(middle) + 12) / 24 * _POSITIONS, 0, _POSITIONS))
-        return tuple(self._lowering + 1 + (2 * position + way) * self._axes + axis for way in (0, 1))
+        return tuple(self._sides + (2 * position + way) * self._axes + axis for way in (0, 1))
 
     def _value(self, at: Iterate, opening: Opening, branch: Branch) -> float:
         """The Lagrangian at the step's point, which a bound from its duals cannot be below."""
