@@ -7,6 +7,7 @@ from bilevel.api import from_pyomo, save, solve, verify
 from bilevel.comparison import Comparison, compare
 from bilevel.errors import BilevelError, InputError, SolveError, UnsupportedError, VerificationError
 from bilevel.examples import example
+from bilevel.explanation import explain
 from bilevel.formats.problems import load
 from bilevel.formats.pyomo.marks import follower
 from bilevel.formats.results import load_result
@@ -20,12 +21,16 @@ from bilevel.location.data.problem import (
     Link,
     LocationProblem,
     Market,
+    MarketChange,
     Node,
     Option,
     Plant,
+    PlantChange,
     Route,
+    Scenario,
     Site,
 )
+from bilevel.location.explain.record import Explanation
 from bilevel.monitor import Progress
 from bilevel.options import Options
 from bilevel.result import Result
@@ -34,6 +39,7 @@ __all__ = [
     "BilevelError",
     "Comparison",
     "Discount",
+    "Explanation",
     "Follower",
     "GeneralProblem",
     "InputError",
@@ -42,19 +48,23 @@ __all__ = [
     "Link",
     "LocationProblem",
     "Market",
+    "MarketChange",
     "Node",
     "Option",
     "Options",
     "Plant",
+    "PlantChange",
     "Progress",
     "Result",
     "Route",
+    "Scenario",
     "Site",
     "SolveError",
     "UnsupportedError",
     "VerificationError",
     "compare",
     "example",
+    "explain",
     "follower",
     "from_pyomo",
     "generate",

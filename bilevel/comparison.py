@@ -25,6 +25,7 @@ _RUNS: dict[str, tuple[dict[str, str], float]] = {
     "cournot": ({"behaviour": "cournot"}, 1 / 2),
     "heuristic": ({"method": "enumeration"}, 1.0),
 }
+_FOR_ALL = ("fix", "forbid", "require", "threads")
 
 
 class Shortfall(Record):
@@ -66,8 +67,10 @@ def compare(
     `fix` holds for all four, and `time_limit` for all four together. Ctrl-C returns what there is so far.
     """
     from bilevel.location.naive.before_entry import before_entry
+    from bilevel.location.outlook import refuse_scenarios
 
     chosen = _checked(problem, options)
+    refuse_scenarios(problem, "compare runs the enumeration and the naive behaviours, which")
     clock = Monitor(chosen.time_limit)
     before = before_entry(problem)
     results: dict[str, Result] = {}
@@ -77,7 +80,9 @@ def compare(
         if clock.interrupted:
             reasons[name] = "interrupted before it began"
             continue
-        keywords: dict[str, Any] = {**choices, "fix": chosen.fix, "threads": chosen.threads} if choices else {**options}
+        keywords: dict[str, Any] = (
+            {**choices, **{key: getattr(chosen, key) for key in _FOR_ALL}} if choices else {**options}
+        )
         keywords["time_limit"] = None if chosen.time_limit is None else share * clock.seconds_left
         try:
             result = api.solve(problem, progress=progress and partial(_relay, progress, name, raised), **keywords)

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from bilevel.core.cores import available_cores
 from bilevel.core.records import Record
@@ -31,9 +31,16 @@ class Options(Record):
     cuts: tuple[str, ...] = Field((), description="names of registered cuts to add")
     behaviour: Behaviour = "stackelberg"
     fix: NamedPlan | None = Field(None, description="solve for this plan only")
+    forbid: tuple[str, ...] = Field((), description="sites that stay closed")
+    require: tuple[str, ...] = Field((), description="sites that are open by the last period")
     gap: float = Field(1e-6, ge=0, lt=1)
     time_limit: float | None = Field(None, ge=0)
     threads: int | None = Field(None, ge=1, le=1024)
+
+    @field_validator("forbid", "require", mode="before")
+    @classmethod
+    def _one_or_several(cls, sites: object) -> object:
+        return (sites,) if isinstance(sites, str) else sites
 
     @model_validator(mode="after")
     def _one_weight(self) -> Self:

@@ -18,7 +18,7 @@ class Shipment(Record):
 
 
 class FirmResult(Record):
-    """One firm in one period. `profit` is net of `fixed_cost` and not discounted."""
+    """One firm in one period. `profit` is net of `fixed_cost`, before investments, and not discounted."""
 
     profit: float
     fixed_cost: float = 0.0
@@ -29,6 +29,21 @@ class FirmResult(Record):
 class PeriodResult(Record):
     prices: dict[str, float | None]  # None where nothing is sold and the curve has no end
     firms: dict[str, FirmResult]
+
+
+class Investments(Record):
+    """Not discounted. `paid` is by the period of the order, and `left` comes back after the last period."""
+
+    paid: list[float]
+    left: float
+
+
+class ScenarioResult(Record):
+    probability: float
+    objective: float
+    plan: NamedPlan
+    periods: list[PeriodResult]
+    investments: Investments | None = None
 
 
 class Multipliers(Record):
@@ -56,6 +71,10 @@ class Result(Record):
     predicted_objective: float | None = Field(None, description="what a price-taker expected to earn")
     plan: NamedPlan | None = None
     periods: list[PeriodResult] | None = None
+    investments: Investments | None = None
+    scenarios: dict[str, ScenarioResult] | None = Field(None, description="the three above are the likeliest one's")
+    years: list[int] | None = Field(None, description="by period")
+    units: dict[Literal["money", "quantity"], str] | None = None
     values: dict[str, float] | None = None
     multipliers: dict[str, Multipliers] | None = Field(None, description="by follower")
     conflict: list[str] | None = Field(None, description="constraints that cannot all hold; empty if all of them can")
@@ -66,5 +85,6 @@ class Result(Record):
         document = self.model_dump(mode="json")
         is_location = self.behaviour is not None or self.plan is not None
         unused = ["values"] if is_location else ["behaviour", "predicted_objective", "plan", "periods"]
-        unused += [key for key in ("multipliers", "conflict") if document[key] is None]
+        rare = ("multipliers", "conflict", "investments", "scenarios", "years", "units")
+        unused += [key for key in rare if document[key] is None]
         return {key: value for key, value in document.items() if key not in unused}

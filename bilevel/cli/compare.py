@@ -20,6 +20,7 @@ from bilevel.reports.text import printable
 @flags.problem_file
 @flags.formulation
 @click.option("--fix", type=flags.PATH, metavar="PLAN.json", help="Compare on this plan only.")
+@flags.sites
 @flags.limits
 @flags.as_json
 @click.option("--output", type=flags.PATH, metavar="FILE.json", help="Save the comparison.")
@@ -27,7 +28,8 @@ from bilevel.reports.text import printable
 def command(file: Path, as_json: bool, output: Path | None, report: Path | None, **options: Any) -> None:
     """Set the exact solve of FILE beside the paper's heuristic, a Cournot entrant and a price-taker.
 
-    --fix holds for all four and --time-limit for all four together. The other options steer the exact solve.
+    --fix, --forbid and --require hold for all four, and --time-limit for all four together. The other options
+    steer the exact solve.
     """
     problem = cast(LocationProblem, bilevel.load(file))  # `compare` refuses any other kind.
     if output:

@@ -44,9 +44,14 @@ formulation = _all_of(
         "--without", type=click.Choice(get_args(options.Strengthening)), multiple=True, help="Repeat for several."
     ),
 )
+sites = _all_of(
+    click.option("--forbid", multiple=True, metavar="SITE", help="Keep this site closed. Repeat for several."),
+    click.option("--require", multiple=True, metavar="SITE", help="Have it open by the last period."),
+)
 entrant = _all_of(
     _choice("--behaviour", options.Behaviour, "How the entrant expects its rivals to act."),
     click.option("--fix", type=PATH, metavar="PLAN.json", help="Solve for this plan only."),
+    sites,
 )
 limits = _all_of(
     click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]"),

@@ -25,6 +25,9 @@ from bilevel.location.data.numbers import CurveName
 @click.option("--power", type=float, help="Production costs with this exponent, in place of quadratic ones.")
 @click.option("--scale-economies", is_flag=True, help="Make a unit dearer in the small plants.")
 @click.option("--volume-discounts", is_flag=True, help="Give the leader two of them.")
+@click.option("--investments", is_flag=True, help="Turn most of each fixed cost into an investment with a lead time.")
+@click.option("--scenarios", type=int, help="This many futures of demand.")
+@click.option("--revealed", type=int, metavar="PERIOD", help="The first period whose orders may depend on them.")
 @click.option("--output", type=flags.PATH, help="Save the problem instead of printing it.")
 def command(output: Path | None, **sizes: Any) -> None:
     """Make a seeded random location problem."""

@@ -148,6 +148,8 @@ def _check_options(options: Options) -> None:
         f"--behaviour {options.behaviour}": options.behaviour != "stackelberg",
         "--expansion paper": options.expansion == "paper",
         "--fix": options.fix is not None,
+        "--forbid": bool(options.forbid),
+        "--require": bool(options.require),
     }.items():
         if is_used:
             raise UnsupportedError(f"{flag} is for location problems only; leave it out")

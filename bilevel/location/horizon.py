@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +10,7 @@ import numpy as np
 from bilevel.location.arrays import periods_of
 from bilevel.location.data.problem import LocationProblem
 from bilevel.location.market.period import Period
-from bilevel.location.plans.rules import Plan, PlanRules, number_plan, plan_rules
-from bilevel.options import NamedPlan
+from bilevel.location.plans.rules import Plan, PlanRules, plan_rules
 from bilevel.result import Statistics
 from reformulations.algebra import Vector
 
@@ -30,11 +29,14 @@ class Solution:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a method found, not yet verified. `bound` is proven; minus infinity says that no plan is allowed."""
+    """What a method found, not yet verified. `bound` is proven; minus infinity says that no plan is allowed.
+
+    `solutions` has one for each scenario, or none.
+    """
 
     method: str
     solver: str
-    solution: Solution | None
+    solutions: Sequence[Solution]
     bound: float | None = None
     predicted: float | None = None
     statistics: Statistics = field(default_factory=dict)
@@ -61,23 +63,29 @@ class Horizon:
     def distinct_periods(self) -> list[Period]:
         return list(dict.fromkeys(self.periods))
 
+    def with_market_of(self, problem: LocationProblem, known: dict[bytes, Period]) -> "Horizon":
+        """The same units and rules. A period with the data of a `known` one is that object."""
+        each = periods_of(problem, self.rules.capacity.max(axis=2), self.price_unit, self.quantity_unit)
+        periods = tuple(known.setdefault(period.fingerprint(), period) for period in each)
+        return replace(self, problem=problem, periods=periods)
+
     def scale(self, solution: Solution) -> float:
         """What a profit near zero is judged against: the leader's own takings and fixed costs in that solution."""
         periods = zip(self.periods, solution.own, solution.rivals, strict=True)
         takings = [
             period.price_sizes(own, rivals) @ period.sales(period.leader, own) for period, own, rivals in periods
         ]
-        return _SHARPNESS * float(self.discounts @ takings + self.fixed_cost(solution.plan)) or self.least_scale
+        return _SHARPNESS * float(self.discounts @ takings + abs(self.fixed_cost(solution.plan))) or self.least_scale
 
     @cached_property
     def least_scale(self) -> float:
         """The scale of a solution that neither earns nor pays: that of the smallest step that the leader could take."""
-        steps = [(self.discounts[:, None, None] * self.rules.fixed_cost).ravel()]
+        steps = [(self.discounts[:, None, None] * self.rules.fixed_cost).ravel(), self.rules.entry_cost.ravel()]
         for period, discount in zip(self.periods, self.discounts, strict=True):
             shipments, _ = period.monopoly(period.leader, period.leader.capacity)
             steps.append(discount * period.intercept[period.leader.route_market] * shipments)
         sizes = np.concatenate(steps)
-        return _SHARPNESS * float(sizes[sizes > 0].min()) if sizes.any() else 0.0
+        return _SHARPNESS * float(sizes[sizes > 0].min()) if (sizes > 0).any() else 0.0
 
     @property
     def stated_profit_scale(self) -> float:
@@ -85,10 +93,12 @@ class Horizon:
         return self.least_scale / _SHARPNESS * self.money_unit
 
     def fixed_cost(self, plan: Plan) -> float:
-        return float(self.discounts @ self.rules.fixed_costs(plan))
+        """Discounted, and with the investments."""
+        rules = self.rules
+        return float(self.discounts @ rules.fixed_costs(plan) + rules.entry_cost[rules.entries(plan)].sum())
 
     def value(self, solution: Solution) -> float:
-        """The leader's discounted profit, net of fixed costs."""
+        """The leader's discounted profit, net of fixed costs and investments."""
         periods = zip(self.periods, solution.own, solution.rivals, self.rules.surcharges(solution.plan), strict=True)
         profits = [
             period.profit(own, rivals) - extra @ period.leader.output(own) for period, own, rivals, extra in periods
@@ -96,15 +106,15 @@ class Horizon:
         return float(self.discounts @ profits) - self.fixed_cost(solution.plan)
 
 
-def build_horizon(problem: LocationProblem, fix: NamedPlan | None = None) -> Horizon:
+def build_horizon(problem: LocationProblem) -> Horizon:
     """Units in which a typical intercept is 10, and a typical route would carry 3 if it had its market to itself."""
-    stated = [_near_equilibrium(period) for period in _in_units(problem, None, 1.0, 1.0).distinct_periods]
+    stated = [_near_equilibrium(period) for period in _in_units(problem, 1.0, 1.0).distinct_periods]
     intercepts = np.concatenate([period.intercept for period in stated])
     price = float(np.median(intercepts[intercepts > 0])) if (intercepts > 0).any() else 10.0
     own = _typical([period.monopoly(period.leader, period.leader.capacity) for period in stated])
     rivals = _typical([period.monopoly(period.rivals, period.rivals.capacity) for period in stated])
     quantity = math.sqrt(own * rivals) or own or rivals or price / float(np.median(stated[0].slope))
-    return _in_units(problem, fix, price / 10, quantity / 3)
+    return _in_units(problem, price / 10, quantity / 3)
 
 
 def _near_equilibrium(period: Period) -> Period:
@@ -126,12 +136,7 @@ def _typical(monopolies: Sequence[tuple[Vector, Vector]]) -> float:
     return math.exp(np.average(np.log(shipments[earning]), weights=profits[earning])) if earning.any() else 0.0
 
 
-def _in_units(problem: LocationProblem, fix: NamedPlan | None, price_unit: float, quantity_unit: float) -> Horizon:
+def _in_units(problem: LocationProblem, price_unit: float, quantity_unit: float) -> Horizon:
     rules = plan_rules(problem, quantity_unit, price_unit * quantity_unit)
-    if fix is not None:
-        rules = rules.only(number_plan(problem, fix))
-    distinct: dict[bytes, Period] = {}
-    each = periods_of(problem, rules.capacity.max(axis=2), price_unit, quantity_unit)
-    periods = tuple(distinct.setdefault(period.fingerprint(), period) for period in each)
     discounts = np.array([problem.discount(t) for t in range(problem.periods)])
-    return Horizon(problem, periods, discounts, rules, price_unit, quantity_unit)
+    return Horizon(problem, (), discounts, rules, price_unit, quantity_unit).with_market_of(problem, {})

@@ -1,19 +1,22 @@
 """Picks the method for a location problem, and turns what it found into a verified result."""
 
 import math
+from collections.abc import Iterator
 
 from bilevel.core.gap import UNRESOLVED, verdict
+from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, Mistake
-from bilevel.location.checks.verify import plan_mistakes, verify_location
-from bilevel.location.data.doubts import doubts
+from bilevel.location.checks.plans import plan_mistakes
+from bilevel.location.checks.verify import verify_location
 from bilevel.location.data.problem import LocationProblem
 from bilevel.location.existence import require_equilibria
-from bilevel.location.horizon import Horizon, Outcome, build_horizon
-from bilevel.location.plans.rules import name_plan
-from bilevel.location.results.accounts import period_results
+from bilevel.location.horizon import Outcome
+from bilevel.location.outlook import Outlook, build_outlook, refuse_scenarios
+from bilevel.location.plans.rules import name_plan, number_plan
+from bilevel.location.results.accounts import scenario_result
 from bilevel.monitor import Monitor
 from bilevel.options import Options
-from bilevel.result import Result
+from bilevel.result import Result, Statistics
 
 _NO_PLAN_YET = (
     "No plan that builds and pays was examined before the search stopped, so this result is no advice against "
@@ -22,64 +25,103 @@ _NO_PLAN_YET = (
 
 
 def solve_location(problem: LocationProblem, options: Options, monitor: Monitor) -> Result:
-    horizon = checked_horizon(problem, options)
-    # They were logged when the routes were found, but a result travels without its log.
-    routes = {firm.name: problem.routes_of(firm) for firm in problem.firms}
-    monitor.notes += [f"Warning: {doubt}" for doubt in doubts(problem, routes)]
-    result = conclude(horizon, _run(horizon, options, monitor), options)
+    outlook = checked_outlook(problem, options)
+    return conclude(outlook, _run(outlook, options, monitor), options, monitor)
+
+
+def checked_outlook(problem: LocationProblem, options: Options) -> Outlook:
+    if options.fix is not None and (faults := list(plan_mistakes(problem, options.fix))):
+        raise InputError(*(Mistake(fault, "the fixed plan") for fault in faults))
+    if mistakes := list(_site_mistakes(problem, options)):
+        raise InputError(*mistakes)
+    outlook, sites = build_outlook(problem), problem.leader.origins
+    for horizon in outlook.horizons:
+        require_equilibria(horizon)
+    if options.fix is not None:
+        outlook = outlook.only([number_plan(problem, options.fix)] * len(outlook.horizons))
+    closed, opened = (list(map(sites.index, named)) for named in (options.forbid, options.require))
+    return outlook.restricted(lambda rules: rules.with_sites(closed, opened))
+
+
+def _site_mistakes(problem: LocationProblem, options: Options) -> Iterator[Mistake]:
+    sites = {site.node: site for site in problem.leader.sites}
+    for flag, named in (("--forbid", options.forbid), ("--require", options.require)):
+        yield from (Mistake(f"there is no site {show(s)}; {suggest(s, sites)}", flag) for s in named if s not in sites)
+    for node in filter(sites.__contains__, options.forbid):
+        if node in options.require:
+            yield Mistake(f"{show(node)} is also required; give only one of the two", "--forbid")
+        elif sites[node].initial is not None:
+            yield Mistake(f"a plant already stands at {show(node)}, and never closes; drop its initial", "--forbid")
+
+
+def _run(outlook: Outlook, options: Options, monitor: Monitor) -> Outcome:
+    if options.behaviour != "stackelberg":
+        from bilevel.location.naive.behaviours import solve_behaviour
+
+        refuse_scenarios(outlook.problem, f"--behaviour {options.behaviour}")
+        return solve_behaviour(outlook.first, options, monitor)
+    if options.method == "enumeration":
+        from bilevel.location.enumeration import solve_by_enumeration
+
+        refuse_scenarios(outlook.problem, "--method enumeration")
+        return solve_by_enumeration(outlook.first, options, monitor)
+    from bilevel.location.exact import solve_exactly
+
+    return solve_exactly(outlook, options, monitor)
+
+
+def conclude(
+    outlook: Outlook, outcome: Outcome, options: Options, monitor: Monitor, was_paused: bool = False
+) -> Result:
+    """The result for an outcome, with its notes. Raises VerificationError rather than report a point that is wrong."""
+    # They were logged when the problem was read, but a result travels without its log.
+    monitor.notes[:0] = [f"Warning: {warning}" for warning in outlook.problem.warnings]
+    result = verified_result(outlook, outcome, options)
     if result.status != "feasible":
         return result
-    if not monitor.should_stop:
+    idle = name_plan(outlook.problem, outlook.first.rules.idle_plan())
+    plans = [each.plan for each in result.scenarios.values()] if result.scenarios else [result.plan]
+    if not (monitor.should_stop or was_paused):
         if result.bound is not None:
             monitor.note(UNRESOLVED)
-    elif options.fix is None and result.plan == name_plan(problem, horizon.rules.idle_plan()):
+    elif options.fix is None and all(plan == idle for plan in plans):
         monitor.note(_NO_PLAN_YET)
         return result.replace(statistics=result.statistics | {"plan": "none found"})
     return result
 
 
-def checked_horizon(problem: LocationProblem, options: Options) -> Horizon:
-    if options.fix is not None and (faults := list(plan_mistakes(problem, options.fix))):
-        raise InputError(*(Mistake(fault, "the fixed plan") for fault in faults))
-    horizon = build_horizon(problem, options.fix)
-    require_equilibria(horizon)
-    return horizon
-
-
-def _run(horizon: Horizon, options: Options, monitor: Monitor) -> Outcome:
-    if options.behaviour != "stackelberg":
-        from bilevel.location.naive.behaviours import solve_behaviour
-
-        return solve_behaviour(horizon, options, monitor)
-    if options.method == "enumeration":
-        from bilevel.location.enumeration import solve_by_enumeration
-
-        return solve_by_enumeration(horizon, options, monitor)
-    from bilevel.location.exact import solve_exactly
-
-    return solve_exactly(horizon, options, monitor)
-
-
-def conclude(horizon: Horizon, outcome: Outcome, options: Options) -> Result:
-    """The result for an outcome. Raises VerificationError rather than report a point that is wrong."""
-    problem, money = horizon.problem, horizon.money_unit
-    result = Result(
-        status="infeasible" if outcome.bound == -math.inf else "unknown",
-        bound=outcome.bound * money if outcome.bound is not None and math.isfinite(outcome.bound) else None,
-        method=outcome.method,
-        solver=outcome.solver,
-        behaviour=options.behaviour,
-        statistics=outcome.statistics if options.fix is None else {**outcome.statistics, "plan": "fixed"},
+def verified_result(outlook: Outlook, outcome: Outcome, options: Options) -> Result:
+    problem, money = outlook.problem, outlook.first.money_unit
+    restrictions: Statistics = {
+        "plan": None if options.fix is None else "fixed",
+        "forbidden": ", ".join(options.forbid),
+        "required": ", ".join(options.require),
+    }
+    units = {"money": problem.money_unit, "quantity": problem.quantity_unit}
+    result = Result.from_dict(
+        {
+            "status": "infeasible" if outcome.bound == -math.inf else "unknown",
+            "bound": outcome.bound * money if outcome.bound is not None and math.isfinite(outcome.bound) else None,
+            "method": outcome.method,
+            "solver": outcome.solver,
+            "behaviour": options.behaviour,
+            "statistics": outcome.statistics | {key: value for key, value in restrictions.items() if value},
+            "years": problem.years,
+            "units": {kind: unit for kind, unit in units.items() if unit} or None,
+        }
     )
-    if outcome.solution is None:
+    if not (policy := outcome.solutions):
         return result
-    objective = horizon.value(outcome.solution) * money
-    scale = horizon.scale(outcome.solution) * money
+    objective, scale = outlook.value(policy) * money, outlook.scale(policy) * money
+    futures = list(map(scenario_result, outlook.horizons, policy, outlook.probabilities))
+    likeliest = max(futures, key=lambda future: future.probability)
     result = result.replace(
         **verdict(objective, result.bound, maximise=True, gap=options.gap, scale=scale),
         predicted_objective=None if outcome.predicted is None else outcome.predicted * money,
-        plan=name_plan(problem, outcome.solution.plan),
-        periods=period_results(horizon, outcome.solution),
+        plan=likeliest.plan,
+        periods=likeliest.periods,
+        investments=likeliest.investments,
+        scenarios={scenario.name: future for scenario, future in zip(problem.scenarios, futures, strict=False)} or None,
     )
     verify_location(problem, result)
     return result

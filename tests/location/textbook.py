@@ -3,7 +3,7 @@
 from itertools import product
 
 import bilevel
-from bilevel.location.checks.verify import plan_mistakes
+from bilevel.location.checks.plans import plan_mistakes
 
 
 def one_market(*, rivals=({},), site=None, option=None, leader=None, **fields):

@@ -5,18 +5,20 @@ from collections import defaultdict
 
 from bilevel.core.records import show
 from bilevel.errors import VerificationError
-from bilevel.location.checks.reading import Freight, Routes, demand_at, in_period, works_of
+from bilevel.location.checks.reading import Freight, Routes, as_changed, demand_at, factor_on, in_period, works_of
 from bilevel.location.checks.response import Outlet, check_response
 from bilevel.location.checks.tolerances import CAPACITY, require, require_equal
-from bilevel.location.data.schema import Follower, Leader, Option, Plant, ProblemFields, Site
+from bilevel.location.data.schema import Follower, Leader, Option, Plant, ProblemFields, Scenario, Site
 from bilevel.result import PeriodResult
 
 Quantities = dict[str, float]  # by market
 
 
 class Period:
-    def __init__(self, problem: ProblemFields, t: int, reported: PeriodResult, standing: dict[str, Option]) -> None:
-        self.t, self.reported, self.standing = t, reported, standing
+    def __init__(
+        self, problem: ProblemFields, scenario: Scenario, t: int, reported: PeriodResult, standing: dict[str, Option]
+    ) -> None:
+        self.scenario, self.t, self.reported, self.standing = scenario, t, reported, standing
         firms = {problem.leader.name, *(firm.name for firm in problem.followers)}
         require(set(reported.firms) == firms, f"the firms should be {show(sorted(firms))}")
         self.congestion: dict[str, dict[str, float]] = defaultdict(dict)
@@ -28,7 +30,11 @@ class Period:
             for shipment in firm.shipments:
                 self.traffic[shipment.origin, shipment.destination] += shipment.quantity
                 sales[shipment.destination] += shipment.quantity
-        demand = {market.node: demand_at(market, t, sales[market.node]) for market in problem.markets}
+        demand = {}
+        for market in problem.markets:
+            factor = factor_on(scenario, market.node, t)
+            price, slope, size = demand_at(market, t, sales[market.node] / factor)
+            demand[market.node] = price, slope / factor, size
         self.price, self.slope, self.size = ({node: each[k] for node, each in demand.items()} for k in range(3))
         require(set(reported.prices) == set(self.price), "there should be one price for each market")
         for node, price in self.price.items():
@@ -43,7 +49,7 @@ class Period:
         options = self.standing.values() if isinstance(firm, Leader) else []
         cost = fixed = math.fsum(in_period(option.fixed_cost, self.t) for option in options)
         saved, saving = self._savings(firm, math.fsum(sold.values()))
-        for plant in works_of(firm):
+        for plant in (as_changed(self.scenario, firm.name, each) for each in works_of(firm)):
             who, flows = f"{firm.name} at {plant.node}", shipped[plant.node]
             output, capacity = math.fsum(flows.values()), self._capacity(plant)
             if output > capacity * (1 + CAPACITY):

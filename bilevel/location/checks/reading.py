@@ -7,7 +7,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bilevel.location.data.schema import Follower, Leader, Market, Plant, ProblemFields, Site
+from bilevel.location.data.schema import Follower, Leader, Market, Plant, ProblemFields, Scenario, Site
 
 ByPeriod = float | Sequence[float | None] | None
 Lengths = dict[str, dict[str, float]]
@@ -34,8 +34,9 @@ def in_period(value: ByPeriod, t: int) -> float:
 
 
 def discounts(problem: ProblemFields) -> list[float]:
+    """With one more, for the moment after the last period."""
     weights = [1.0]
-    while len(weights) < problem.periods:
+    while len(weights) <= problem.periods:
         weights.append(weights[-1] / (1 + problem.discount_rate))
     return weights
 
@@ -62,6 +63,19 @@ def demand_at(market: Market, t: int, sales: float) -> tuple[float, float, float
         price = known * (sales / quantity) ** (-1 / elasticity)
         markup = price / elasticity
     return price, markup / sales, abs(price) + markup
+
+
+def factor_on(scenario: Scenario, node: str, t: int) -> float:
+    return in_period(next((each.demand for each in scenario.markets if each.node == node), scenario.demand), t)
+
+
+def as_changed(scenario: Scenario, firm: str, plant: Plant | Site) -> Plant | Site:
+    for change in scenario.plants:
+        if (change.firm, change.node) == (firm, plant.node):
+            return plant.model_copy(
+                update={k: v for k, v in change if v != type(change).model_fields[k].default and k != "firm"}
+            )
+    return plant
 
 
 def works_of(firm: Follower | Leader) -> Sequence[Plant | Site]:

@@ -54,10 +54,10 @@ class CombinedModel:
         """What the solver found, and any reason not to believe its bound."""
         formulation = replace(self.formulation, is_certified_apart=not self.is_well_scaled)
         found = solve_formulation(formulation, options, monitor)
-        solution = self._solution(found.best.x) if found.best else None
+        solutions = [self._solution(found.best.x)] if found.best else []
         bound = None if found.bound == -math.inf else -found.bound
         doubt = doubt_about_bound(formulation.model, found, options.gap, is_finished=not monitor.should_stop)
-        outcome = Outcome("kkt", found.solver, solution, bound, statistics=found.statistics)
+        outcome = Outcome("kkt", found.solver, solutions, bound, statistics=found.statistics)
         return outcome, doubt if formulation.is_exact else None
 
     def _formulate(self) -> Formulation:

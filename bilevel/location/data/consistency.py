@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from bilevel.core.records import Record, child, show, suggest
 from bilevel.errors import Location, Mistake
-from bilevel.location.data import economics, network
+from bilevel.location.data import economics, network, scenarios
 from bilevel.location.data.schema import Follower, Leader, ProblemFields, Site
 
 MOST_PERIODS = 1_000
@@ -18,7 +18,10 @@ MOST_ITEM_PERIODS = 5_000_000
 MOST_LINK_SEARCHES = 200_000_000
 
 _MOST_MISTAKES = 500
-_NEEDED_NUMBERS = (*economics.LINE, *economics.POINT, "above", "saving", "capacity", "coefficient", "length", "x", "y")
+_NEEDED_NUMBERS = (
+    *(*economics.LINE, *economics.POINT),
+    *("above", "saving", "capacity", "coefficient", "demand", "length", "x", "y"),
+)
 
 
 def mistakes(problem: ProblemFields) -> list[Mistake]:
@@ -89,6 +92,11 @@ def _mistakes(problem: ProblemFields) -> Iterator[Mistake]:
 
     yield from _repeats(((lane.origin, lane.destination) for lane in problem.congestion), ("congestion",), "lane")
     yield from _geography(problem)
+    yield from _repeats((each.name for each in problem.scenarios), ("scenarios",), "scenario")
+    for index, each in enumerate(problem.scenarios):
+        yield from _repeats((market.node for market in each.markets), ("scenarios", index, "markets"), "market")
+        yield from _repeats(((p.firm, p.node) for p in each.plants), ("scenarios", index, "plants"), "plant")
+    yield from scenarios.scenario_mistakes(problem)
     nodes = origins | markets | dict.fromkeys(node.name for node in problem.nodes)
     junctions = {end for link in problem.links for end in (link.origin, link.destination)} - nodes.keys()
     for index, lane in enumerate(problem.congestion):
@@ -119,6 +127,8 @@ def _size(problem: ProblemFields) -> Iterator[Mistake]:
     for firm in problem.firms:
         implied = len(firm.origins) * len(problem.markets) if firm.ships_by_distance else 0
         items += 1 + len(firm.origins) + max(len(firm.routes), implied)
+    items *= max(len(problem.scenarios), 1)
+    in_all = f", in {len(problem.scenarios)} scenarios," if problem.scenarios else ""
     searches = len(network.origins_shipping_by_distance(problem))
     if problem.periods > MOST_PERIODS:
         yield Mistake(
@@ -130,8 +140,8 @@ def _size(problem: ProblemFields) -> Iterator[Mistake]:
         )
     elif items * problem.periods > MOST_ITEM_PERIODS:
         yield Mistake(
-            f"{items:,} markets, plants, routes and moves between options over {problem.periods} periods exceed the "
-            f"limit of {MOST_ITEM_PERIODS:,} in all; use longer periods or drop distant routes",
+            f"{items:,} markets, plants, routes and moves between options{in_all} over {problem.periods} periods "
+            f"exceed the limit of {MOST_ITEM_PERIODS:,} in all; use longer periods or drop distant routes",
             location=("periods",),
         )
     elif searches * len(problem.links) > MOST_LINK_SEARCHES:

@@ -12,6 +12,20 @@ _MOST_NAMED = 10
 def doubts(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:
     if problem.discount_rate >= 1:
         yield f"a discount_rate of {problem.discount_rate:g} is {problem.discount_rate:.0%} a period; 8% is 0.08"
+    if problem.revealed and not problem.scenarios:
+        yield "revealed has no effect, since there are no scenarios"
+    if problem.leader.budget is not None and not problem.has_investments:
+        yield "the budget has no effect, since no option has an investment"
+    if problem.first_year and problem.years_per_period > 1:
+        yield (
+            f"a period is {problem.years_per_period} years, and discount_rate, growth, lead_time, life, capacities "
+            "and fixed costs are all counted by the period"
+        )
+    if _looks_like_degrees(problem):
+        yield (
+            "x and y look like longitude and latitude, but distances are measured on a plane, in their own unit; "
+            "if they are degrees, set coordinates to degrees, which gives kilometres"
+        )
     markets = {folded(market.node): market.node for market in problem.markets}
     for firm in problem.firms:
         kind = "site" if firm is problem.leader else "plant"
@@ -29,6 +43,21 @@ def doubts(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Ite
         yield f"no firm can reach the market at {unserved}"
     if problem.links and any(firm.ships_by_distance for firm in problem.firms):
         yield from _about_links(problem, routes)
+
+
+def _looks_like_degrees(problem: ProblemFields) -> bool:
+    """A plane mostly has its origin at a corner of the map, or in its middle."""
+    points = [(node.x, node.y) for node in problem.nodes if node.x is not None and node.y is not None]
+    if problem.coordinates == "degrees" or problem.links or len(points) < 2:
+        return False
+    across, up = zip(*points, strict=True)
+    extent = max(max(across) - min(across), max(up) - min(up))
+    return (
+        any(firm.ships_by_distance for firm in problem.firms)
+        and all(abs(x) <= 180 and abs(y) <= 75 for x, y in points)
+        and any(x % 1 or y % 1 for x, y in points)
+        and max(abs(min(each) + max(each)) / 2 for each in (across, up)) > 0.75 * extent
+    )
 
 
 def _about_links(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import math
 import random
 
+from bilevel.errors import InputError
 from bilevel.location.data import reshaping
 from bilevel.location.data.numbers import CurveName
 from bilevel.location.data.problem import (
@@ -37,6 +38,9 @@ def generate(
     power: float | None = None,
     scale_economies: bool = False,
     volume_discounts: bool = False,
+    investments: bool = False,
+    scenarios: int | None = None,
+    revealed: int | None = None,
 ) -> LocationProblem:
     """A market with growing demand. Sizes that are left out grow with `markets`; `plants` counts per follower.
 
@@ -56,7 +60,11 @@ def generate(
     problem = problem if curve is None else reshaping.with_curve(problem, curve, elasticity)
     problem = problem if power is None else reshaping.with_power_costs(problem, power)
     problem = reshaping.with_scale_economies(problem) if scale_economies else problem
-    return reshaping.with_volume_discounts(problem) if volume_discounts else problem
+    problem = reshaping.with_volume_discounts(problem) if volume_discounts else problem
+    problem = reshaping.with_investments(problem) if investments else problem
+    if scenarios is None and revealed is not None:
+        raise InputError("revealed has no effect without scenarios; give their number too")
+    return problem if scenarios is None else reshaping.with_scenarios(problem, scenarios, revealed)
 
 
 def _uniform_market(sizes: Sizes, seed: int, capacities: bool, linear_costs: bool, congestion: bool) -> LocationProblem:

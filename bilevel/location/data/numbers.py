@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 from numbers import Real
-from typing import Annotated, Any, Literal, cast, get_args
+from typing import Annotated, Any, Final, Literal, cast, get_args
 
 from pydantic import BeforeValidator, PlainValidator
 
@@ -13,6 +13,8 @@ from bilevel.errors import InputError, Mistake
 
 _Kind = Literal["any", "positive", "non-negative", "limit", "not zero", "above 1", "above -1"]
 CurveName = Literal["linear", "constant-elasticity", "exponential"]
+
+UNCHANGED: Final = "unchanged"  # in a scenario, where no limit is None
 
 # Far beyond any currency, and small enough that products of the data cannot overflow.
 LARGEST = 1e30
@@ -60,6 +62,10 @@ def _optional(value: Any, kind: _Kind) -> Any:
     return None if value is None else _per_period(value, kind)
 
 
+def _changed_limit(value: Any) -> Any:
+    return UNCHANGED if isinstance(value, str) and value == UNCHANGED else _per_period(value, "limit")
+
+
 def _curves(value: Any) -> Any:
     names = [value] if isinstance(value, str) or not isinstance(value, Sequence) else value
     for name in names:
@@ -87,6 +93,10 @@ OptionalPositive = Annotated[float | Sequence[float] | None, PlainValidator(part
 Elasticity = Annotated[float | Sequence[float] | None, PlainValidator(partial(_optional, kind="not zero"))]
 Growth = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="above -1"))]
 Power = Annotated[float | Sequence[float], PlainValidator(partial(_per_period, kind="above 1"))]
+OptionalPower = Annotated[float | Sequence[float] | None, PlainValidator(partial(_optional, kind="above 1"))]
+ChangedLimit = Annotated[float | Sequence[float | None] | Literal["unchanged"] | None, PlainValidator(_changed_limit)]
+Size = Annotated[float, BeforeValidator(partial(_checked, kind="positive"))]
+Budget = Annotated[float | None, BeforeValidator(partial(_checked, kind="limit"))]
 Curves = Annotated[CurveName | Sequence[CurveName], PlainValidator(_curves)]
 
 

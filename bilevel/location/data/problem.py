@@ -9,7 +9,7 @@ from pydantic import ModelWrapValidatorHandler, ValidationError, model_validator
 
 from bilevel.core.records import explain
 from bilevel.errors import InputError
-from bilevel.location.data import consistency, network
+from bilevel.location.data import consistency, network, scenarios
 from bilevel.location.data.doubts import doubts
 from bilevel.location.data.graphs import with_graph_as_links
 from bilevel.location.data.schema import (
@@ -19,12 +19,15 @@ from bilevel.location.data.schema import (
     Leader,
     Link,
     Market,
+    MarketChange,
     Name,
     Node,
     Option,
     Plant,
+    PlantChange,
     ProblemFields,
     Route,
+    Scenario,
     Site,
     Text,
 )
@@ -37,11 +40,14 @@ __all__ = [
     "Link",
     "LocationProblem",
     "Market",
+    "MarketChange",
     "Name",
     "Node",
     "Option",
     "Plant",
+    "PlantChange",
     "Route",
+    "Scenario",
     "Site",
     "Text",
 ]
@@ -80,6 +86,32 @@ class LocationProblem(ProblemFields):
             for firm in self.firms
         )
         return self.replace(followers=followers, leader=leader)
+
+    def in_scenario(self, scenario: Scenario) -> Self:
+        """The problem if that future were certain."""
+        certain = self.with_markets(scenarios.markets_in(self, scenario))
+        certain.__dict__.update(followers=scenarios.followers_in(self, scenario), scenarios=(), revealed=None)
+        return certain
+
+    def with_markets(self, markets: Sequence[Market]) -> Self:
+        """With other demand at the same nodes. Nothing is checked again, and the routes are kept."""
+        changed = self.model_copy(update={"markets": tuple(markets)})
+        changed.__dict__["_routes"] = self._routes
+        return changed
+
+    @property
+    def warnings(self) -> list[str]:
+        """About the file that the problem was read from, and about its data."""
+        return [*self.__dict__.get("_of_file", ()), *doubts(self, self._routes)]
+
+    def warned(self, warnings: Sequence[str]) -> Self:
+        """The same problem, which carries its file's warnings into every result."""
+        copy = self.model_copy()
+        copy.__dict__["_of_file"] = tuple(warnings)
+        return copy
+
+    def replace(self, **changes: Any) -> Self:
+        return super().replace(**changes).warned(self.__dict__.get("_of_file", ()))
 
     def discount(self, period: int) -> float:
         return (1 + self.discount_rate) ** -period

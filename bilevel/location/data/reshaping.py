@@ -1,11 +1,12 @@
-"""Gives a generated market curves, power costs or economies of scale, and keeps it otherwise as it was."""
+"""Gives a generated market curves, other costs or scenarios, and keeps it otherwise as it was."""
 
 from typing import TypeVar
 
 from bilevel.errors import InputError
 from bilevel.location.data.numbers import CurveName, at
-from bilevel.location.data.problem import Discount, LocationProblem, Market, Plant, Site
+from bilevel.location.data.problem import Discount, LocationProblem, Market, Plant, Scenario, Site
 
+_LIFE = 20
 Works = TypeVar("Works", Plant, Site)
 
 
@@ -64,6 +65,42 @@ def with_volume_discounts(problem: LocationProblem) -> LocationProblem:
     saving = _rounded(min(at(site.linear_cost, 0) for site in sites) / 10)
     discounts = [Discount(above=plants * size, saving=saving) for plants in (1, 2)]
     return problem.replace(leader=problem.leader.replace(volume_discounts=discounts))
+
+
+def with_investments(problem: LocationProblem) -> LocationProblem:
+    """Two thirds of each fixed cost become an investment of the same yearly cost over 20 periods.
+
+    A new plant takes one period to build, and an expansion none.
+    """
+    annuity = sum(problem.discount(t) for t in range(_LIFE))
+
+    def invested(site: Site) -> Site:
+        costs = {None: 0.0} | {option.name: at(option.fixed_cost, 0) for option in site.options}
+        options = [
+            option.replace(
+                fixed_cost=_rounded(costs[option.name] / 3),
+                investment=_rounded((costs[option.name] - costs[option.expands]) * 2 / 3 * annuity),
+                life=_LIFE,
+                lead_time=int(option.expands is None),
+            )
+            for option in site.options
+        ]
+        return site.replace(options=options)
+
+    return problem.replace(leader=problem.leader.replace(sites=list(map(invested, problem.leader.sites))))
+
+
+def with_scenarios(problem: LocationProblem, count: int, revealed: int | None) -> LocationProblem:
+    """Equally likely, with demand that ends between 30% below and 30% above the forecast."""
+    if not 1 <= count <= 1000:
+        raise InputError(f"scenarios: got {count}; give a number from 1 to 1,000")
+    ends = [0.6 * (k / (count - 1) - 0.5) if count > 1 else 0.0 for k in range(count)]
+    shares = [t / max(problem.periods - 1, 1) for t in range(problem.periods)]
+    scenarios = [
+        Scenario(name=f"s{k}", probability=1 / count, demand=[_rounded(1 + end * share) for share in shares])
+        for k, end in enumerate(ends, 1)
+    ]
+    return problem.replace(scenarios=scenarios, revealed=revealed)
 
 
 def _rounded(value: float) -> float:

@@ -11,6 +11,9 @@ from pydantic import AfterValidator, Field, StrictBool, StringConstraints, model
 from bilevel.core.records import Record
 from bilevel.errors import InputError, Mistake
 from bilevel.location.data.numbers import (
+    UNCHANGED,
+    Budget,
+    ChangedLimit,
     Count,
     Curves,
     Elasticity,
@@ -20,9 +23,13 @@ from bilevel.location.data.numbers import (
     NonNegative,
     OptionalNumber,
     OptionalPositive,
+    OptionalPower,
+    Positive,
     Power,
     Rate,
     Scalar,
+    Size,
+    at,
 )
 
 Name = Annotated[str, StringConstraints(min_length=1)]
@@ -96,6 +103,9 @@ class Option(Record):
     fixed_cost: NonNegative = Field(default=0.0, description="Paid in every period in which it stands")
     expands: Name | None = Field(default=None, description="The option of this site that it grows out of")
     linear_cost: Rate = Field(default=None, description="Replaces the site's while this option stands")
+    investment: NonNegative = Field(default=0.0, description="Paid once, in the period in which it is ordered")
+    lead_time: Count = Field(default=0, ge=0, description="Periods from the order until it stands")
+    life: Size | None = Field(default=None, description="Periods over which the investment is written off")
 
 
 class Site(Record):
@@ -162,10 +172,40 @@ class Leader(_Firm):
     sites: Annotated[Sequence[Site], _frozen]
     routes: Annotated[Sequence[Route], _frozen] = ()
     volume_discounts: Annotated[Sequence[Discount], _frozen] = ()
+    budget: Budget = Field(default=None, description="The most that the leader's investments add up to")
 
     @property
     def origins(self) -> list[str]:
         return [site.node for site in self.sites]
+
+
+class MarketChange(Record):
+    """One market's demand in a scenario."""
+
+    node: Name = Field(description="The node of a market")
+    demand: Positive = Field(description="Replaces the scenario's factor there")
+
+
+class PlantChange(Record):
+    """A rival's plant in a scenario. Whatever is left out stays as it is."""
+
+    firm: Name = Field(description="A follower")
+    node: Name = Field(description="The node of one of its plants")
+    capacity: ChangedLimit = Field(default=UNCHANGED, description="Replaces the plant's")
+    linear_cost: Rate = Field(default=None, description="Replaces the plant's")
+    quadratic_cost: Rate = Field(default=None, description="Replaces the plant's")
+    power_cost: Rate = Field(default=None, description="Replaces the plant's")
+    power: OptionalPower = Field(default=None, description="Replaces the plant's")
+
+
+class Scenario(Record):
+    """One possible future."""
+
+    name: Name = Field(description="What reports call it")
+    probability: Size = Field(description="Together they add up to 1")
+    demand: Positive = Field(default=1.0, description="A factor on the quantity that is bought at every price")
+    markets: Annotated[Sequence[MarketChange], _frozen] = ()
+    plants: Annotated[Sequence[PlantChange], _frozen] = ()
 
 
 class ProblemFields(Record):
@@ -185,6 +225,25 @@ class ProblemFields(Record):
     followers: Annotated[Sequence[Follower], _frozen] = ()
     leader: Leader
     congestion: Annotated[Sequence[Lane], _frozen] = ()
+    scenarios: Annotated[Sequence[Scenario], _frozen] = ()
+    revealed: Count | None = Field(
+        default=None, ge=1, description="The first period whose orders may depend on the scenario"
+    )
+    first_year: Count | None = Field(default=None, ge=1000, le=9999, description="With it, periods are shown as years")
+    years_per_period: Count = Field(default=1, ge=1, le=100, description="The step between those years")
+    money_unit: Text = Field(default="", description="Shown beside amounts of money, such as k€")
+    quantity_unit: Text = Field(default="", description="Shown beside quantities, such as kt")
+
+    @property
+    def years(self) -> list[int] | None:
+        """By period, its calendar year."""
+        first, step = self.first_year, self.years_per_period
+        return None if first is None else [first + step * t for t in range(self.periods)]
+
+    @property
+    def has_investments(self) -> bool:
+        options = (option for site in self.leader.sites for option in site.options)
+        return any(at(option.investment, t) for option in options for t in range(self.periods))
 
     @property
     def firms(self) -> tuple[Follower | Leader, ...]:

@@ -11,88 +11,87 @@ from bilevel.location.decomposition.boxes import Box, Boxes
 from bilevel.location.decomposition.frontier import Frontier
 from bilevel.location.decomposition.pair_tree import USUAL_FALL, PairTree
 from bilevel.location.decomposition.paths import Paths
-from bilevel.location.decomposition.period.tasks import Job, Report
-from bilevel.location.decomposition.valuation import Valuation
+from bilevel.location.decomposition.period.tasks import Job
+from bilevel.location.decomposition.valuation import Trees, Valuation
 from reformulations.algebra import Vector
 
-_PER_PERIOD = 2  # layouts, and boxes, in one round
+_PER_STAGE = 2  # layouts, and boxes, in one round
 _CLOSE = 0.2  # of the gap that is still open
 _LEAVES_PER_ROUND = 12
 
 
 @dataclass(frozen=True)
 class _Item:
-    """A layout on a period's shortlist."""
+    """A layout on a stage's shortlist."""
 
-    t: int
+    n: int
     position: int
-    tree: PairTree
+    trees: Trees
     through: float
     is_on_path: bool
 
 
 class Agenda:
     def __init__(
-        self, frontiers: Sequence[Frontier], valuation: Valuation, discounts: Vector, paths: Paths, threshold: float
+        self, frontiers: Sequence[Frontier], valuation: Valuation, weights: Vector, paths: Paths, threshold: float
     ) -> None:
-        self._frontiers, self._valuation, self._discounts = frontiers, valuation, discounts
+        self._frontiers, self._valuation, self._weights = frontiers, valuation, weights
         self._paths, self._threshold = paths, threshold
         open_gap = min(paths.value - threshold, abs(paths.value))
-        self._period_gap = open_gap / len(frontiers)
+        self._stage_gap = open_gap / len(frontiers)
         level = paths.value - _CLOSE * min(open_gap, 0.1 * abs(paths.value))
         self._items: list[_Item] = []
         self.jobs: list[Job] = []
         self.has_progressed = False
-        for t, (frontier, through, best) in enumerate(zip(frontiers, paths.through, paths.best, strict=True)):
-            runners_up = np.argsort(-through, kind="stable")[:_PER_PERIOD].tolist()
+        for n, (frontier, through, best) in enumerate(zip(frontiers, paths.through, paths.best, strict=True)):
+            runners_up = np.argsort(-through, kind="stable")[:_PER_STAGE].tolist()
             for k in [best, *(k for k in runners_up if k != best and through[k] >= level)]:
                 if k < len(through) - 1:
-                    self._items.append(_Item(t, k, valuation.tree(t, frontier.shortlist[k]), through[k], k == best))
+                    self._items.append(_Item(n, k, valuation.trees(n, frontier.shortlist[k]), through[k], k == best))
                 else:
-                    self._open_wildcard(t, floor=frontier.wildcard - (through[k] - level))
+                    self._open_wildcard(n, floor=frontier.wildcard - (through[k] - level))
         self.copy_bounds()
-        for item in {item.tree: item for item in self._items}.values():
-            self.jobs += valuation.examine(item.t, frontiers[item.t].shortlist[item.position])
+        self.jobs += valuation.examine(item.trees for item in self._items)
         self.jobs += self._sales() or self._branches()
         self.has_progressed |= bool(self.jobs)
 
     def copy_bounds(self) -> None:
         """From the trees to the shortlists."""
         for item in self._items:
-            uppers = self._frontiers[item.t].uppers
-            if item.tree.upper < uppers[item.position]:
-                uppers[item.position], self.has_progressed = item.tree.upper, True
+            uppers = self._frontiers[item.n].uppers
+            if (upper := item.trees.upper) < uppers[item.position]:
+                uppers[item.position], self.has_progressed = upper, True
 
-    def _open_wildcard(self, t: int, floor: float) -> None:
-        frontier, self.has_progressed = self._frontiers[t], True
-        for box in frontier.open_wildcard(floor, _PER_PERIOD):
+    def _open_wildcard(self, n: int, floor: float) -> None:
+        frontier, self.has_progressed = self._frontiers[n], True
+        for box in frontier.open_wildcard(floor, _PER_STAGE):
             assert box.shares is not None
-            put_back = partial(_put_back, frontier.boxes, box, self._period_gap)
-            is_deep = frontier.boxes.has_stalled and not self._valuation.is_mild
-            self.jobs.append(self._valuation.cut(t, box.shares, box.is_mild, put_back, is_deep))
+            put_back = partial(_put_back, frontier.boxes, box, self._stage_gap)
+            is_deep = frontier.boxes.has_stalled and not self._valuation.periods.is_mild
+            self.jobs += self._valuation.cuts(n, box.shares, box.is_mild, put_back, is_deep)
 
     def _sales(self) -> list[Job]:
         """If the best path is a plan that may well beat the incumbent, its true profits come before any branching."""
-        path = [item for item in self._items if item.is_on_path and item.tree.nodes]
+        path = [item for item in self._items if item.is_on_path and item.trees.is_relaxed]
         if len(path) < len(self._frontiers):
             return []
-        gaps = [self._discounts[item.t] * item.tree.gap for item in path]
+        gaps = [self._weights[item.n] * item.trees.gap for item in path]
         if self._paths.value - USUAL_FALL * sum(gaps) <= self._valuation.value and any(gaps):
             return []
-        return [job for tree in dict.fromkeys(item.tree for item in path) for job in tree.sale_jobs()]
+        return self._valuation.sale_jobs(item.trees for item in path)
 
     def _branches(self) -> list[Job]:
         """In the trees with the widest gaps. No leaf is split that is low enough for its path to be of no interest."""
         weights: dict[PairTree, float] = defaultdict(float)
         excess: dict[PairTree, float] = defaultdict(float)
         for item in self._items:
-            if item.tree.nodes:
-                weights[item.tree] += self._discounts[item.t]
-                excess[item.tree] = max(excess[item.tree], item.through - self._threshold)
+            for tree, share in item.trees.shares.items() if item.trees.is_relaxed else ():
+                weights[tree] += self._weights[item.n] * share
+                excess[tree] = max(excess[tree], item.through - self._threshold)
         gaps = {tree: weight * tree.gap for tree, weight in weights.items()}
         least = 0.25 * max(gaps.values(), default=0.0)
         if self.jobs or self.has_progressed:  # Then a narrow gap can wait, since its layout may soon be off the path.
-            least = max(least, _CLOSE * self._period_gap)
+            least = max(least, _CLOSE * self._stage_gap * len(self._frontiers) / self._valuation.subproblems)
         widest, jobs = [tree for tree, gap in gaps.items() if gap > 0 and gap >= least], []
         for tree in widest:
             leaves = 1 + min(tree.nodes // 12, _LEAVES_PER_ROUND // len(widest))
@@ -100,6 +99,6 @@ class Agenda:
         return jobs
 
 
-def _put_back(boxes: Boxes, box: Box, useful: float, report: Report) -> None:
-    box.is_mild &= report.mild_advantage > 0
-    boxes.put_back_cut(box, report.bound, useful)
+def _put_back(boxes: Boxes, box: Box, useful: float, value: float, mild_advantage: float) -> None:
+    box.is_mild &= mild_advantage > 0
+    boxes.put_back_cut(box, value, useful)

@@ -1,4 +1,4 @@
-"""Best-first branch and bound on one period's sites, at Lagrangian prices. It lists layouts as they come on top.
+"""Best-first branch and bound on one stage's sites, at Lagrangian prices. It lists layouts as they come on top.
 
 A box is a set of permitted states for each site.
 """
@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bilevel.location.decomposition.cuts import CutPool
+from bilevel.location.decomposition.cuts import ExpectedCuts
 from bilevel.location.decomposition.master import Master
 from bilevel.location.decomposition.stages import Stages
 from reformulations.algebra import Indices, Mask, Vector
@@ -57,17 +57,17 @@ def layouts_in(permitted: Mask) -> Indices:
 
 
 class Boxes:
-    def __init__(self, stages: Stages, t: int, pools: Sequence[CutPool], prices: Vector, is_mild: bool) -> None:
-        self._stages, self._t, self._pools, self._prices = stages, t, pools, prices
+    def __init__(self, stages: Stages, n: int, pools: Sequence[ExpectedCuts], prices: Vector, is_mild: bool) -> None:
+        self._stages, self._n, self._pools, self._prices = stages, n, pools, prices
         self._numbers = itertools.count()
-        self._root = Box(-math.inf, next(self._numbers), stages.permitted[t], is_mild=is_mild)
+        self._root = Box(-math.inf, next(self._numbers), stages.permitted[n], is_mild=is_mild)
         self._open: list[Box] = []
         self._found: list[Indices] = []
         self.solves = self._due = self._pause = 0
 
     @cached_property
     def _master(self) -> Master:
-        return Master(self._stages, [self._t], self._pools, self._prices.ravel())
+        return Master(self._stages, [self._n], self._pools, self._prices.ravel())
 
     @property
     def bound(self) -> float:
@@ -98,7 +98,7 @@ class Boxes:
             box = heapq.heappop(self._open)
             if size_of(box.permitted) <= _SMALL_BOX:
                 self._found.append(layouts_in(box.permitted))
-            elif box.seen < self._pools[self._t].added:
+            elif box.seen < self._pools[self._n].added:
                 self._solve(box)
             elif self._wants_cut(box):
                 box.cuts += 1
@@ -111,7 +111,7 @@ class Boxes:
     def put_back_cut(self, box: Box, value: float, useful: float) -> None:
         """`value` is the new cuts' at the box's optimum. While they lower it by less than is useful, cuts get rarer."""
         assert box.shares is not None
-        fall = -box.priority - self._stages.discounts[self._t] * value - float((self._prices * box.shares).sum())
+        fall = -box.priority - self._stages.weights[self._n] * value - float((self._prices * box.shares).sum())
         self._pause = self._pause // 2 if fall >= useful else min(self._pause + 1 + self._pause // 2, _LONGEST_PAUSE)
         self.put_back(box)
 
@@ -123,14 +123,14 @@ class Boxes:
         return box.shares is not None and box.cuts <= (box.layout is not None) and self.solves >= self._due
 
     def _solve(self, box: Box) -> None:
-        stages, t, pool = self._stages, self._t, self._pools[self._t]
-        if np.where(box.permitted, stages.capacity[t], np.inf).min(axis=1).sum() > stages.limit[t]:
+        stages, n, pool = self._stages, self._n, self._pools[self._n]
+        if (np.where(box.permitted, stages.loads[n], np.inf).min(axis=2).sum(axis=1) > stages.limits[n]).any():
             return
         self.solves += 1
         if fractional := self._master.solve(box.permitted[None]):
             box.shares, constant, table = fractional.shares[0], fractional.constants[0], fractional.tables[0]
         else:
-            cut = stages.discounts[t] * pool.rows()[pool.values(middle_of(box.permitted)).argmin()]
+            cut = stages.weights[n] * pool.lowest(middle_of(box.permitted))[0]
             box.shares, constant, table = None, cut[0], cut[1:].reshape(box.permitted.shape)
         values = np.where(box.permitted, table + self._prices, -np.inf)
         best = values.max(axis=1)
@@ -143,7 +143,7 @@ class Boxes:
         choices = box.permitted.sum(axis=1) > 1
         if (layout := box.layout) is None:  # By the site whose capacity is most in doubt.
             shares = middle_of(box.permitted) if box.shares is None else box.shares
-            capacity = self._stages.capacity[self._t]
+            capacity = self._stages.capacity[self._n]
             spread = (shares * abs(capacity - (shares * capacity).sum(axis=1)[:, None])).sum(axis=1)
             site = int(np.where(choices, spread + 1e-9 * (1 - shares.max(axis=1)), -1).argmax())
             for state in np.flatnonzero(box.permitted[site]):

@@ -44,9 +44,10 @@ class CutPool:
         """The cuts, without the first `since` that were ever added."""
         return self._rows[max(self._count - (self.added - since), 0) : self._count]
 
-    def values(self, shares: Vector) -> Vector:
-        """What each cut allows for these shares of each site's states."""
-        return self.rows() @ np.append(1.0, shares)
+    def lowest(self, shares: Vector, count: int) -> Vector:
+        """The cuts that allow least for these shares of each site's states. If there are too few, some repeat."""
+        order = np.argsort(self.rows() @ np.append(1.0, shares))[:count]
+        return self.rows()[np.resize(order, count)]
 
     def bounds(self, indicators: Vector, since: int = 0) -> Vector:
         """The least that any cut allows, for each row of flattened indicators."""
@@ -55,6 +56,25 @@ class CutPool:
             some = rows[first : first + size]
             np.minimum(least, (some[:, 1:] @ indicators.T + some[:, :1]).min(axis=0), out=least)
         return least
+
+
+@dataclass(frozen=True)
+class ExpectedCuts:
+    """Bounds a stage's expected profit. Any choice of one cut from each scenario's pool averages to a cut."""
+
+    pools: dict[CutPool, float]  # with their shares
+
+    @property
+    def added(self) -> int:
+        return sum(pool.added for pool in self.pools)
+
+    def lowest(self, shares: Vector, count: int = 1) -> Vector:
+        return np.sum([share * pool.lowest(shares, count) for pool, share in self.pools.items()], axis=0)
+
+    def bounds(self, indicators: Vector, since: int = 0) -> Vector:
+        """A single pool's may leave out the first `since` cuts."""
+        since *= len(self.pools) == 1
+        return np.sum([share * pool.bounds(indicators, since) for pool, share in self.pools.items()], axis=0)
 
 
 def envelope(cuts: Sequence[Cut], shares: Vector) -> Cut:

@@ -1,4 +1,4 @@
-"""All of one period's layouts that may still be part of the best plan: in boxes, in reserve, or on the shortlist.
+"""All of one stage's layouts that may still be part of the best plan: in boxes, in reserve, or on the shortlist.
 
 Only the shortlist, the best at Lagrangian prices, goes into the dynamic programme. The wildcard stands for the rest.
 """
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilevel.location.decomposition.boxes import Box, Boxes
-from bilevel.location.decomposition.cuts import CutPool
+from bilevel.location.decomposition.cuts import ExpectedCuts
 from bilevel.location.decomposition.stages import Stages
 from reformulations.algebra import Indices, Vector
 
@@ -17,8 +17,8 @@ _FIRST_SHORTLIST = 64
 
 
 class Frontier:
-    def __init__(self, stages: Stages, t: int, pool: CutPool, prices: Vector, boxes: Boxes) -> None:
-        self._stages, self._t, self._pool, self._prices = stages, t, pool, prices
+    def __init__(self, stages: Stages, n: int, pool: ExpectedCuts, prices: Vector, boxes: Boxes) -> None:
+        self._stages, self._n, self._pool, self._prices = stages, n, pool, prices
         self.boxes = boxes
         # The listed layouts, the shortlist first: their bounds, their prices, and how many cuts each has met.
         self._layouts: Indices = np.zeros((0, stages.sites), dtype=np.int16)
@@ -36,7 +36,7 @@ class Frontier:
 
     @property
     def wildcard(self) -> float:
-        """The most that any other layout's discounted profit and prices add up to."""
+        """The most that any other layout's weighted profit and prices add up to."""
         return max(self.boxes.bound, self._reserve_bound)
 
     def refresh(self) -> None:
@@ -71,7 +71,7 @@ class Frontier:
     def _list(self, found: Sequence[Indices]) -> None:
         if found:
             layouts = np.vstack(found)
-            layouts = layouts[self._stages.are_allowed(self._t, layouts)]
+            layouts = layouts[self._stages.are_allowed(self._n, layouts)]
             self._layouts = np.vstack([self._layouts, layouts])
             self._priced = np.r_[self._priced, self._stages.total(self._prices, layouts)]
             self._uppers = np.r_[self._uppers, np.full(len(layouts), np.inf)]
@@ -83,7 +83,7 @@ class Frontier:
 
     @property
     def _values(self) -> Vector:
-        return self._stages.discounts[self._t] * self._uppers + self._priced
+        return self._stages.weights[self._n] * self._uppers + self._priced
 
 
 def _largest(values: Vector, count: int) -> Indices:

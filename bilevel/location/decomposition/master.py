@@ -1,4 +1,4 @@
-"""The Benders master as an LP: the best fractional layouts under the cuts, for one period or for all.
+"""The Benders master as an LP: the best fractional layouts under the cuts, for one stage or for all.
 
 The LP only proposes. Bounds are worked out from its duals, so they do not rest on its tolerances.
 """
@@ -10,20 +10,20 @@ import numpy as np
 
 from bilevel.backends import highs
 from bilevel.errors import SolveError
-from bilevel.location.decomposition.cuts import CutPool
+from bilevel.location.decomposition.cuts import ExpectedCuts
 from bilevel.location.decomposition.stages import Stages
 from reformulations.algebra import Mask, Matrix, Rows, Vector, diagonal, selection, stack
 
 _CUTS_PER_ROUND = 3
-_ROWS_PER_PERIOD = 30
+_ROWS_PER_STAGE = 30
 
 
 @dataclass(frozen=True)
 class Fractional:
-    """An optimum of the LP. Arrays are by period, site and state.
+    """An optimum of the LP. Arrays are by stage, site and state.
 
-    Its duals average the cuts and price the capacity limit, which makes one more cut for each period: the
-    discounted profit of any allowed layout is at most its constant plus its table.
+    Its duals average the cuts and price the limits, which makes one more cut for each stage: the
+    weighted profit of any allowed layout is at most its constant plus its table.
     """
 
     shares: Vector
@@ -33,32 +33,37 @@ class Fractional:
 
 
 class Master:
-    """Columns: the states' shares, each period's profit, then any that the `links` add. Cuts are the last rows."""
+    """Columns: the states' shares, each stage's profit, then any that the `links` add. Cuts are the last rows."""
 
     def __init__(
-        self, stages: Stages, periods: Sequence[int], pools: Sequence[CutPool], gains: Vector, links: Rows | None = None
+        self,
+        stages: Stages,
+        chosen: Sequence[int],
+        pools: Sequence[ExpectedCuts],
+        gains: Vector,
+        links: Rows | None = None,
     ) -> None:
         """`gains` are the objective's coefficients on every column but the profits."""
-        self._pools, self._discounts = [pools[t] for t in periods], stages.discounts[periods]
-        self._shape = count, sites, states = len(periods), stages.sites, stages.states
+        self._pools, self._weights = [pools[n] for n in chosen], stages.weights[chosen]
+        self._shape = count, sites, states = len(chosen), stages.sites, stages.states
         self._cells = cells = count * sites * states
-        limits, permitted = stages.limit[periods, None, None], stages.permitted[periods]
-        # Each state's share of the capacity limit: none if there is no limit.
+        limits, rows = stages.limits[chosen, :, None, None], stages.limits.shape[1]
+        # By stage and knapsack, each state's share of the limit: none if there is no limit.
         self._usage = np.divide(
-            stages.capacity[periods], limits, out=np.zeros(self._shape), where=permitted & (limits > 0)
+            stages.loads[chosen], limits, out=np.zeros((count, rows, sites, states)), where=limits > 0
         )
-        located = _sums(count, sites * states) @ diagonal(self._usage.ravel())
+        located = stack([_sums(count, sites * states) @ diagonal(self._usage[:, row].ravel()) for row in range(rows)])
         one_state = _sums(count * sites, states)
         links = links or Rows.none(cells + count)
         matrix = stack([located, one_state, links.matrix])
-        self._first_link, self._first_cut = count + count * sites, matrix.shape[0]
-        self._row_period, self._row_cut = np.zeros(0, dtype=int), np.zeros((0, 1 + sites * states))
+        self._first_link, self._first_cut = (rows + sites) * count, matrix.shape[0]
+        self._row_stage, self._row_cut = np.zeros(0, dtype=int), np.zeros((0, 1 + sites * states))
         self._lp = highs.load(
-            -np.r_[gains[:cells], self._discounts, gains[cells:]],
+            -np.r_[gains[:cells], self._weights, gains[cells:]],
             np.r_[np.zeros(cells), np.full(count, -np.inf), np.zeros(len(gains) - cells)],
             np.full(len(gains) + count, np.inf),
             matrix,
-            np.r_[np.full(count, -np.inf), np.ones(count * sites), links.lower],
+            np.r_[np.full(rows * count, -np.inf), np.ones(count * sites), links.lower],
             np.r_[np.ones(self._first_link), links.upper],
             presolve="off",
             simplex_scale_strategy=0,
@@ -78,7 +83,7 @@ class Master:
     def _solve(self, permitted: Mask) -> Fractional | None:
         lp, cells, count = self._lp, self._cells, self._shape[0]
         highs.checked(lp.changeColsBounds(cells, np.arange(cells), np.zeros(cells), permitted.ravel().astype(float)))
-        if not len(self._row_period):
+        if not len(self._row_stage):
             self._separate(permitted / permitted.sum(axis=2, keepdims=True), np.full(count, np.inf))
         while True:
             lp.run()
@@ -91,46 +96,48 @@ class Master:
             if not self._separate(shares, point[cells : cells + count]):
                 break
         duals = -np.array(solution.row_dual)
-        # The floor gives a period an average of its cuts even if their duals vanish.
-        weights = (self._row_period == np.arange(count)[:, None]) * (np.maximum(duals[self._first_cut :], 0) + 1e-100)
-        averages = self._discounts[:, None] * (weights / weights.sum(axis=1, keepdims=True) @ self._row_cut)
-        limit_duals = np.maximum(duals[:count], 0)
-        tables = averages[:, 1:].reshape(self._shape) - limit_duals[:, None, None] * self._usage
-        if len(self._row_period) > _ROWS_PER_PERIOD * count:
+        # The floor gives a stage an average of its cuts even if their duals vanish.
+        weights = (self._row_stage == np.arange(count)[:, None]) * (np.maximum(duals[self._first_cut :], 0) + 1e-100)
+        averages = self._weights[:, None] * (weights / weights.sum(axis=1, keepdims=True) @ self._row_cut)
+        limit_duals = np.maximum(duals[: count * self._usage.shape[1]], 0).reshape(-1, count).T
+        tables = averages[:, 1:].reshape(self._shape) - (limit_duals[..., None, None] * self._usage).sum(axis=1)
+        if len(self._row_stage) > _ROWS_PER_STAGE * count:
             self._drop_slack_rows(np.array(solution.row_value))
         link_duals = duals[self._first_link : self._first_cut]
-        return Fractional(np.clip(shares, 0, 1) * permitted, averages[:, 0] + limit_duals, tables, link_duals)
+        return Fractional(
+            np.clip(shares, 0, 1) * permitted, averages[:, 0] + limit_duals.sum(axis=1), tables, link_duals
+        )
 
     def _separate(self, shares: Vector, profits: Vector) -> bool:
-        """Move each period's most violated cuts from its pool into the LP."""
-        periods, cuts = [], []
-        for t, (pool, profit) in enumerate(zip(self._pools, profits, strict=True)):
-            values = pool.values(shares[t])
-            for best in np.argsort(values)[:_CUTS_PER_ROUND]:
-                if values[best] >= profit - 1e-9 * (1 + abs(values[best])):
+        """Move each stage's most violated cuts from its pool into the LP."""
+        chosen, cuts = [], []
+        for n, (pool, profit) in enumerate(zip(self._pools, profits, strict=True)):
+            lowest = pool.lowest(shares[n], _CUTS_PER_ROUND)
+            for k, (cut, value) in enumerate(zip(lowest, lowest @ np.append(1.0, shares[n]), strict=True)):
+                if value >= profit - 1e-9 * (1 + abs(value)):
                     break
-                if not (self._row_cut[self._row_period == t] == (cut := pool.rows()[best])).all(axis=1).any():
-                    periods.append(t)
+                if not (np.vstack([self._row_cut[self._row_stage == n], lowest[:k]]) == cut).all(axis=1).any():
+                    chosen.append(n)
                     cuts.append(cut)
         if cuts:
             new, size, cells = np.array(cuts), len(cuts[0]) - 1, self._cells
-            own = np.array(periods)[:, None]
+            own = np.array(chosen)[:, None]
             columns = np.hstack([own * size + np.arange(size), cells + own]).ravel()
             values = np.hstack([-new[:, 1:], np.ones((len(new), 1))]).ravel()
             starts, unbounded = np.arange(len(new)) * (size + 1), np.full(len(new), -np.inf)
             highs.checked(self._lp.addRows(len(new), unbounded, new[:, 0], len(values), starts, columns, values))
-            self._row_period, self._row_cut = np.append(self._row_period, periods), np.vstack([self._row_cut, new])
+            self._row_stage, self._row_cut = np.append(self._row_stage, chosen), np.vstack([self._row_cut, new])
         return bool(cuts)
 
     def _drop_slack_rows(self, activity: Vector) -> None:
         """Keep the LP small. A dropped cut stays in its pool, and returns when it is violated."""
         slack = self._row_cut[:, 0] - activity[self._first_cut :]
         is_dropped = slack > max(float(np.median(slack)), 1e-6)
-        for t in range(self._shape[0]):  # Without any cut a period's profit would be unbounded.
-            is_dropped[np.where(self._row_period == t, slack, np.inf).argmin()] = False
+        for n in range(self._shape[0]):  # Without any cut a stage's profit would be unbounded.
+            is_dropped[np.where(self._row_stage == n, slack, np.inf).argmin()] = False
         dropped = np.flatnonzero(is_dropped)
         highs.checked(self._lp.deleteRows(len(dropped), self._first_cut + dropped))
-        self._row_period, self._row_cut = self._row_period[~is_dropped], self._row_cut[~is_dropped]
+        self._row_stage, self._row_cut = self._row_stage[~is_dropped], self._row_cut[~is_dropped]
 
 
 def _sums(count: int, length: int) -> Matrix:

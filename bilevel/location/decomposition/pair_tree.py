@@ -32,7 +32,9 @@ class PairTree:
     def __init__(self, period: int, opening: Opening, states: Mask, pool: CutPool) -> None:
         """`states` marks, for each site, the states that have this capacity and surcharge."""
         self._root = Task(period, opening)
-        self._states, self._pool = states / states.sum(axis=1, keepdims=True), pool
+        self.period, self._pool = period, pool
+        self.shares = (states.cumsum(axis=1) * states == 1) * 1.0  # as a fractional layout
+        self._states = states / states.sum(axis=1, keepdims=True)
         self.sale: Sale | None = None
         self.nodes = self._issued = 0
         self.root_bound = math.inf

@@ -1,11 +1,11 @@
-"""The best path through a list of layouts for each period, by dynamic programming (Sweeney and Tatham, 1976).
+"""The best path through a list of layouts for each stage, by dynamic programming (Sweeney and Tatham, 1976).
 
-A period's list may end in a wildcard, which stands for every layout that is not listed. The moves to and from it
+A stage's list may end in a wildcard, which stands for every layout that is not listed. The moves to and from it
 are valued at their Lagrangian prices, so the best path then bounds all plans.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,11 +17,43 @@ _FORBIDDEN = -1e200  # Unlike minus infinity, it can be multiplied by zero.
 _MOST_CELLS = 2_000_000
 
 
-@dataclass(frozen=True)
 class Paths:
-    value: float
-    best: list[int]  # each period's position in its list; one past the end for the wildcard
-    through: list[Vector]  # by period and position, the best path that passes there
+    """`best` has each stage's position in its list: one past the end for the wildcard."""
+
+    def __init__(self, stages: Stages, lists: Sequence[Indices], moves: list["_Moves"], values: list[Vector]) -> None:
+        self._stages, self._lists, self._moves, self._values = stages, lists, moves, values
+        # By stage: the best of its subtree from each of its positions, and from each of its parent's.
+        self._onwards, self._offered, choices = values.copy(), values.copy(), {}
+        for n, parent in reversed(list(enumerate(stages.parent))):
+            self._offered[n], choices[n] = moves[n].backwards(self._onwards[n])
+            if parent >= 0:
+                self._onwards[parent] = self._onwards[parent] + self._offered[n]
+        self._roots = np.flatnonzero(stages.parent < 0).tolist()
+        self.value = float(_restored(np.sum([self._offered[n][0] for n in self._roots])))
+        self.best: list[int] = []
+        for n, parent in enumerate(stages.parent):
+            self.best.append(int(choices[n][self.best[parent] if parent >= 0 else 0]))
+
+    @cached_property
+    def layouts(self) -> Indices:
+        """By stage and site; -1 at a wildcard."""
+        path = np.full((self._stages.count, self._stages.sites), -1)
+        for n, (listed, k) in enumerate(zip(self._lists, self.best, strict=True)):
+            path[n] = listed[k] if k < len(listed) else -1
+        return path
+
+    @cached_property
+    def through(self) -> list[Vector]:
+        """By stage and position, the best path that passes there."""
+        through, families = self._values.copy(), [(np.array([0.0, _FORBIDDEN]), self._roots)]
+        while families:
+            above, children = families.pop()
+            for n in children:
+                beside = sum(self._offered[other] for other in children if other != n)
+                reached = self._moves[n].forwards(above + beside)
+                through[n] = _restored(reached + self._onwards[n])
+                families.append((reached + self._values[n], self._stages.children[n]))
+        return through
 
 
 def best_paths(
@@ -31,47 +63,43 @@ def best_paths(
     wildcards: tuple[Prices, Vector] | None = None,
     checkpoint: Callable[[], None] = lambda: None,
 ) -> Paths:
-    """`profits` are discounted. A wildcard's value includes its prices. `checkpoint` may raise, to end a long run."""
+    """`profits` are weighted. A wildcard's value includes its prices. `checkpoint` may raise, to end a long run."""
     nothing = np.zeros(stages.permitted.shape)
-    prices, wild = wildcards or (Prices(nothing, nothing), np.full(stages.periods, -np.inf))
-    values = [np.maximum(np.append(profit, value), _FORBIDDEN) for profit, value in zip(profits, wild, strict=True)]
-    moves = [
-        _Moves(stages, prices, t, stages.initial[None] if t == 0 else layouts[t - 1], now)
-        for t, now in enumerate(layouts)
-    ]
-    up_to, origins, reached = [], [], np.array([0.0, _FORBIDDEN])
-    for move, value in zip(moves, values, strict=True):
-        reached, origin = move.forwards(reached, checkpoint)
-        up_to.append(reached := reached + value)
-        origins.append(origin)
-    best, through = [int(reached.argmax())], [reached]
-    after: Vector = np.zeros(len(reached))
-    for t in reversed(range(1, stages.periods)):
-        after = moves[t].backwards(after + values[t], checkpoint)
-        best.append(int(origins[t][best[-1]]))
-        through.append(up_to[t - 1] + after)
-    through = [np.where(each > _FORBIDDEN / 2, each, -np.inf) for each in reversed(through)]
-    return Paths(float(through[-1].max()), best[::-1], through)
+    prices, wild = wildcards or (Prices(nothing, nothing, nothing), np.full(stages.count, -np.inf))
+    values, moves = [], []
+    for n, (now, parent) in enumerate(zip(layouts, stages.parent, strict=True)):
+        values.append(
+            np.maximum(np.append(np.where(stages.are_allowed(n, now), profits[n], -np.inf), wild[n]), _FORBIDDEN)
+        )
+        moves.append(
+            _Moves(stages, prices, n, stages.initial[None] if parent < 0 else layouts[parent], now, checkpoint)
+        )
+    return Paths(stages, layouts, moves, values)
+
+
+def _restored(values: Vector) -> Vector:
+    return np.where(values > _FORBIDDEN / 2, values, -np.inf)
 
 
 class _Moves:
     """The value of the move between any two positions, as a product of two thin matrices."""
 
-    def __init__(self, stages: Stages, prices: Prices, t: int, before: Indices, now: Indices) -> None:
-        gains = np.maximum(stages.moves[t], _FORBIDDEN)[np.arange(stages.sites), before]
+    def __init__(
+        self, stages: Stages, prices: Prices, n: int, before: Indices, now: Indices, checkpoint: Callable[[], None]
+    ) -> None:
+        self._checkpoint, gains = checkpoint, np.maximum(stages.moves[n], _FORBIDDEN)[np.arange(stages.sites), before]
         self._before = np.zeros((len(before) + 1, stages.sites * stages.states + 1))
         self._before[:-1, :-1] = gains.reshape(len(before), stages.sites * stages.states)
-        self._before[-1, :-1] = prices.entering[t].ravel()
-        # The first period's prices of entering are its moves, so there is nothing to leave.
-        self._before[:-1, -1] = stages.total(prices.leaving[t - 1], before) if t else 0.0
+        self._before[-1, :-1] = prices.entering[n].ravel()
+        self._before[:-1, -1] = stages.total(prices.leaving[n], before)
         self._now = np.zeros((len(now) + 1, self._before.shape[1]))
         self._now[:-1, :-1], self._now[-1, -1] = stages.indicators(now), 1.0
 
-    def forwards(self, values: Vector, checkpoint: Callable[[], None]) -> tuple[Vector, Indices]:
-        return _best_steps(self._now, self._before, values, checkpoint)
+    def forwards(self, values: Vector) -> Vector:
+        return _best_steps(self._now, self._before, values, self._checkpoint)[0]
 
-    def backwards(self, values: Vector, checkpoint: Callable[[], None]) -> Vector:
-        return _best_steps(self._before, self._now, values, checkpoint)[0]
+    def backwards(self, values: Vector) -> tuple[Vector, Indices]:
+        return _best_steps(self._before, self._now, values, self._checkpoint)
 
 
 def _best_steps(

@@ -1,4 +1,4 @@
-"""Rounds of Benders cuts for the master over all periods.
+"""Rounds of Benders cuts for the master over all stages.
 
 Cuts are taken at points that trail the master's optimum, which is in-out separation (Ben-Ameur and Neto, 2007). The
 optimum itself jumps about, and takes far more rounds.
@@ -6,11 +6,11 @@ optimum itself jumps about, and takes far more rounds.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from bilevel.location.decomposition.coupling import Prices, WholeHorizon
-from bilevel.location.decomposition.period.tasks import Report
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
 
@@ -26,34 +26,46 @@ class Root:
         # Most sites stay as they are, so the first point leans that way.
         weights = np.where(np.arange(stages.states) == stages.initial[:, None], 3.0, 1.0) * stages.permitted
         self._centre = self.shares = weights / weights.sum(axis=2, keepdims=True)
-        self.prices, self.bound = Prices.of(stages, stages.prepaid), math.inf
-        self.has_raced = False
+        self.stages, self.prices, self.bound = stages, Prices.of(stages, stages.prepaid), math.inf
 
     def rounds(self, may_go_deep: bool) -> Iterator[None]:
         """Yields after each round, until the bound hardly falls, time runs out or the master fails."""
-        for done in range(1, _MOST_ROUNDS + 1):
-            before = self.bound
-            if not self._round((True, False) if done == _RACE else (self._valuation.is_mild,)):
+        periods = self._valuation.periods
+        if periods.has_raced:  # After an earlier search, its cuts show where this one should look.
+            if not self._solve():
                 return
-            self.has_raced = done >= _RACE
+            self._centre = self.shares
+            yield
+        for done in range(1 + _RACE * periods.has_raced, _MOST_ROUNDS + 1):
+            before = self.bound
+            if not self._round((True, False) if done == _RACE else (periods.is_mild,)):
+                return
+            periods.has_raced = done >= _RACE
             yield
             if done > _RACE and before - self.bound <= _LEAST_FALL * abs(self.bound):
                 break
         # Where the strongest weight has won, fractional sites cost little, and the pairs are what is left.
-        for _ in range(_DEEP_ROUNDS if may_go_deep and not self._valuation.is_mild else 0):
+        for _ in range(_DEEP_ROUNDS if may_go_deep and not periods.is_mild else 0):
             if not self._round((False,), is_deep=True):
                 return
             yield
 
     def _round(self, mildness: Sequence[bool], is_deep: bool = False) -> bool:
         """Of two weights, the one whose cuts are lower is kept. Curved costs mostly favour the strongest."""
-        valuation, centre = self._valuation, self._centre
-        periods = {(valuation.twins[t], point.tobytes()): t for t, point in enumerate(centre)}.values()
-        reports: dict[bool, list[Report]] = {is_mild: [] for is_mild in mildness}
-        jobs = [valuation.cut(t, centre[t], mild, reports[mild].append, is_deep) for mild in reports for t in periods]
-        if not valuation.run(jobs) or (solved := self._master.solve()) is None:
+        valuation, centre, totals = self._valuation, self._centre, dict.fromkeys(mildness, 0.0)
+
+        def add(is_mild: bool, value: float, _: float) -> None:
+            totals[is_mild] += value
+
+        distinct = {valuation.cut_key(n, point): n for n, point in enumerate(centre)}.values()
+        jobs = [valuation.cuts(n, centre[n], mild, partial(add, mild), is_deep) for mild in totals for n in distinct]
+        if not valuation.run([job for each in jobs for job in each]) or not self._solve():
             return False
-        valuation.is_mild = min(reports, key=lambda mild: sum(report.bound for report in reports[mild]))
-        self.shares, self.prices, bound = solved
-        self.bound, self._centre = min(self.bound, bound), (centre + self.shares) / 2
+        valuation.periods.is_mild, self._centre = min(totals, key=totals.__getitem__), (centre + self.shares) / 2
         return True
+
+    def _solve(self) -> bool:
+        if solved := self._master.solve():
+            self.shares, self.stages, self.prices, bound = solved
+            self.bound = min(self.bound, bound)
+        return solved is not None

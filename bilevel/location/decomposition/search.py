@@ -1,11 +1,12 @@
-"""The search over plans: Benders cuts at the root, and then each period's own branch and bound, beside a local search.
+"""The search over plans: Benders cuts at the root, and then each stage's own branch and bound, beside a local search.
 
-The best path through the periods' shortlists and wildcards is the bound. Each round works on that path: a box of
-layouts gets a cut or is split, a new layout is relaxed, and a relaxed one has its pairs branched on. So the periods'
+The best path through the stages' shortlists and wildcards is the bound. Each round works on that path: a box of
+layouts gets a cut or is split, a new layout is relaxed, and a relaxed one has its pairs branched on. So the stages'
 trees add up, where one tree over whole plans would multiply them.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -16,15 +17,18 @@ from bilevel.location.decomposition.boxes import Boxes, size_of
 from bilevel.location.decomposition.coupling import Prices
 from bilevel.location.decomposition.frontier import Frontier
 from bilevel.location.decomposition.local_search import LocalSearch, rounded
-from bilevel.location.decomposition.paths import best_paths
+from bilevel.location.decomposition.paths import Paths, best_paths
+from bilevel.location.decomposition.periods import Periods
+from bilevel.location.decomposition.policies import Branches
 from bilevel.location.decomposition.root import Root
 from bilevel.location.decomposition.stages import Stages
 from bilevel.location.decomposition.valuation import Valuation
-from bilevel.location.horizon import Horizon
+from bilevel.location.outlook import Outlook, Policy
+from bilevel.location.plans.rules import Plan
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices
 
-MOST_LISTED_AT_ONCE = 60_000  # layouts of one period
+MOST_LISTED_AT_ONCE = 60_000  # layouts of one stage
 _FEW_LAYOUTS = 9
 _LEAST_SCREENED = 10_000  # layouts. With fewer, the root's cuts already tell them apart.
 _LOCAL_SHARE = 0.2  # of all QPs
@@ -36,12 +40,21 @@ class _OutOfTimeError(Exception):
 
 
 class PlanSearch:
-    def __init__(self, horizon: Horizon, stages: Stages, valuation: Valuation, gap: float, monitor: Monitor) -> None:
-        self._horizon, self._stages, self._valuation = horizon, stages, valuation
-        self._gap, self._monitor = gap, monitor
+    """Searches under different rules may share one `Periods`, and with it every cut and tree."""
+
+    def __init__(self, outlook: Outlook, periods: Periods, gap: float, monitor: Monitor) -> None:
+        self._outlook, self._periods, self._gap, self._monitor = outlook, periods, gap, monitor
+        self._stages = stages = Stages(outlook)
+        self._valuation = Valuation(outlook, stages, periods)
         self._prices = Prices.of(stages, stages.prepaid)
+        self._branches: Branches | None = None
+        self._is_enough: Callable[[float, float], bool] = lambda *_: False
+        self._until = math.inf
+        self._first_qp = periods.workers.done
+        self.stage = "nodes"
         self._frontiers: list[Frontier] = []
         self._seeds: Indices | None = None
+        self._suggested = np.zeros((0, stages.sites), dtype=int)
         self._local_qps = self._local_due = self._rounds = 0
         self._pruned = -math.inf
         self.bound = self.root_bound = math.inf
@@ -50,24 +63,51 @@ class PlanSearch:
     def nodes(self) -> int:
         return self._rounds + sum(frontier.boxes.solves for frontier in self._frontiers)
 
-    def run(self) -> float:
-        """The proven bound: minus infinity if no plan is allowed."""
-        stages, valuation = self._stages, self._valuation
-        if not stages.permitted.any(axis=2).all():
-            return -math.inf
-        largest = max(map(size_of, stages.permitted))
-        valuation.may_screen = largest >= _LEAST_SCREENED
+    @property
+    def incumbent(self) -> Policy:
+        return self._valuation.incumbent
+
+    @property
+    def value(self) -> float:
+        return self._valuation.value
+
+    def suggest(self, plans: Sequence[Plan]) -> None:
+        """Plans from another search, whose layouts are tried first, each changed as little as the rules allow."""
+        stages = self._stages
+        layouts = np.unique(stages.merged(np.vstack(plans)), axis=0)
+        is_allowed = stages.permitted[-1, np.arange(stages.sites), layouts]
+        others = (np.where(is_allowed, layouts, state) for state in range(stages.states))
+        self._suggested = np.unique(np.vstack([layouts, *others]), axis=0)
+
+    def run(self, is_enough: Callable[[float, float], bool] = lambda *_: False, until: float = math.inf) -> float:
+        """The proven bound: minus infinity if no plan is allowed.
+
+        It pauses once the value and the bound are enough, or after the round in which the clock passes `until`.
+        """
+        self._is_enough, self._until = is_enough, until
+        if not self._stages.permitted.any(axis=2).all():
+            self.bound = -math.inf
         with suppress(_OutOfTimeError):
-            if largest > _FEW_LAYOUTS:
-                self._cut_root(is_large=largest > MOST_LISTED_AT_ONCE)
-            for t, prices in enumerate(self._prices.total):
-                self._check_time()
-                boxes = Boxes(stages, t, valuation.pools, prices, valuation.is_mild)
-                boxes.start(list_all=largest <= MOST_LISTED_AT_ONCE)
-                self._frontiers.append(Frontier(stages, t, valuation.pools[t], prices, boxes))
-            while self._goes_on and self._search_locally() and self._round():
+            if self._goes_on and self._branches is None:
+                self._start()
+            while self._goes_on and self._branches and self._search_locally() and self._round(self._branches):
                 pass
         return self.bound
+
+    def _start(self) -> None:
+        largest = max(map(size_of, self._stages.permitted))
+        self._periods.may_screen = largest >= _LEAST_SCREENED
+        if largest > _FEW_LAYOUTS:
+            self._cut_root(is_large=largest > MOST_LISTED_AT_ONCE)
+        stages, pools = self._stages, self._valuation.pools
+        if not self._goes_on:
+            return
+        for n, prices in enumerate(self._prices.total):
+            self._check_time()
+            boxes = Boxes(stages, n, pools, prices, self._periods.is_mild)
+            boxes.start(list_all=largest <= MOST_LISTED_AT_ONCE)
+            self._frontiers.append(Frontier(stages, n, pools[n], prices, boxes))
+        self._branches = Branches(stages)
 
     def _check_time(self) -> None:
         if self._monitor.should_stop:
@@ -75,73 +115,79 @@ class PlanSearch:
 
     @property
     def _goes_on(self) -> bool:
-        return not self._monitor.should_stop and self.bound > self._threshold
+        is_open = self.bound > self._threshold and not self._is_enough(self.value, self.bound)
+        return is_open and not self._monitor.should_stop and self._monitor.seconds < self._until
 
     @property
     def _threshold(self) -> float:
         """Plans bounded by this are of no interest."""
         value, incumbent = self._valuation.value, self._valuation.incumbent
-        if incumbent is None:
+        if not incumbent:
             return value
         # Staying out has no terms to judge it by, so any plan that may pay is looked at.
-        return value + (0.95 if value else 0.01) * allowance(value, self._gap, self._horizon.scale(incumbent))
+        return value + (0.95 if value else 0.01) * allowance(value, self._gap, self._outlook.scale(incumbent))
 
     def _report(self) -> None:
-        money = self._horizon.money_unit
-        self._monitor.report("nodes", self._valuation.value * money, self.bound * money, self.nodes)
+        money = self._outlook.first.money_unit
+        self._monitor.report(self.stage, self._valuation.value * money, self.bound * money, self.nodes)
 
     def _cut_root(self, is_large: bool) -> None:
         stages, valuation = self._stages, self._valuation
         root = Root(stages, valuation)
         for _ in root.rounds(may_go_deep=is_large):
-            self._prices, self._seeds = root.prices, rounded(stages, root.shares)
+            self._stages, self._prices = root.stages, root.prices
+            self._seeds = np.vstack([rounded(stages, root.shares), self._suggested])
             self.bound = self.root_bound = root.bound
-            if root.has_raced and valuation.incumbent is None:  # A first plan, in case time is short.
-                valuation.run(LocalSearch(stages, valuation, self._prices.total).jobs(self._seeds))
+            if self._periods.has_raced and not valuation.incumbent:  # A first plan, in case time is short.
+                valuation.run(LocalSearch(self._stages, valuation, self._prices.total).jobs(self._seeds))
             self._report()
             if not self._goes_on:
                 return
 
     def _search_locally(self) -> bool:
         """Up to its share of the work, and after a local optimum only once the bound's search has moved on."""
-        valuation, workers = self._valuation, self._valuation.workers
+        valuation, workers = self._valuation, self._periods.workers
         if self._seeds is None or workers.done < self._local_due:
             return True
         search = LocalSearch(self._stages, valuation, self._prices.total)
         seeds = np.vstack([self._seeds, *(frontier.shortlist[:5] for frontier in self._frontiers)])
-        while (
-            self._goes_on and self._local_qps <= _LOCAL_SHARE * workers.done + _LOCAL_HEAD_START * self._stages.periods
-        ):
+        head_start = _LOCAL_HEAD_START * valuation.subproblems
+        while self._goes_on and self._local_qps <= _LOCAL_SHARE * (workers.done - self._first_qp) + head_start:
             if not (jobs := search.jobs(seeds)):
-                self._local_due = workers.done * 5 // 4
+                self._local_due = workers.done + (workers.done - self._first_qp) // 4
                 break
             self._local_qps += len(jobs)
             valuation.run(jobs)
             self._report()
         return self._goes_on
 
-    def _round(self) -> bool:
+    def _round(self, branches: Branches) -> bool:
         """Find the bound, work on the best path, and drop what cannot win. False once nothing more can be learnt."""
-        stages, frontiers, threshold = self._stages, self._frontiers, self._threshold
+        stages, frontiers, valuation, threshold = self._stages, self._frontiers, self._valuation, self._threshold
         self._rounds += 1
         for frontier in frontiers:
             self._check_time()
             frontier.refresh()
-        wildcards = np.array([frontier.wildcard for frontier in frontiers])
-        uppers = [discount * frontier.uppers for discount, frontier in zip(stages.discounts, frontiers, strict=True)]
-        paths = best_paths(
-            stages, [frontier.shortlist for frontier in frontiers], uppers, (self._prices, wildcards), self._check_time
-        )
-        self.bound = min(self.bound, max(paths.value, self._pruned))
+        wildcards, shortlists = np.array([each.wildcard for each in frontiers]), [each.shortlist for each in frontiers]
+        uppers = [weight * frontier.uppers for weight, frontier in zip(stages.weights, frontiers, strict=True)]
+
+        def search(branch: Stages) -> Paths:
+            return best_paths(branch, shortlists, uppers, (self._prices, wildcards), self._check_time)
+
+        paths, breaks_a_rule = branches.best(search, threshold)
+        self.bound = min(self.bound, max(paths.value if paths else -math.inf, self._pruned))
         if self._rounds <= 2 and self._seeds is None:  # With too few layouts for a root, their first relaxations.
             self.root_bound = self.bound
         self._report()
-        if paths.value <= threshold:
+        if paths is None or paths.value <= threshold:
             return False
-        agenda = Agenda(frontiers, self._valuation, stages.discounts, paths, threshold)
-        if not self._valuation.run(agenda.jobs):
+        through = (search(stages) if branches.has_split else paths).through
+        agenda, value = Agenda(frontiers, valuation, stages.weights, paths, threshold), valuation.value
+        if not valuation.run(agenda.jobs):
             return False
+        if not breaks_a_rule and (paths.layouts >= 0).all():
+            valuation.offer(paths.layouts)
         agenda.copy_bounds()
-        for frontier, through, wildcard in zip(frontiers, paths.through, wildcards, strict=True):
-            self._pruned = max(self._pruned, frontier.prune(through, wildcard, threshold))
-        return agenda.has_progressed
+        for frontier, best, wildcard in zip(frontiers, through, wildcards, strict=True):
+            self._pruned = max(self._pruned, frontier.prune(best, wildcard, threshold))
+        return agenda.has_progressed or breaks_a_rule or valuation.value > value

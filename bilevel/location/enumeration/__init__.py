@@ -36,4 +36,4 @@ def solve_by_enumeration(horizon: Horizon, options: Options, monitor: Monitor) -
         "iterations": tally["iterations"],
         "diagonalisation_rounds": sum(each.steps.rounds for each in iterations.values()),
     }
-    return Outcome("enumeration", "piqp", found.solution, None if found.solution else -math.inf, None, statistics)
+    return Outcome("enumeration", "piqp", found.solutions, None if found.solutions else -math.inf, None, statistics)

@@ -34,7 +34,7 @@ def _play_cournot(horizon: Horizon, monitor: Monitor) -> Outcome:
         return Appraisal(own, subproblem.profit(own, rivals))
 
     found = survey(horizon, appraise, monitor, "equilibria")
-    value = horizon.value(found.solution) if found.solution else -math.inf
+    value = horizon.value(found.solutions[0]) if found.solutions else -math.inf
     is_unique = not horizon.is_curved and all(len(period.tier_rates) == 1 for period in horizon.periods)
-    bound = value if found.is_complete and (is_unique or not found.solution) else None
-    return Outcome("equilibria", "piqp", found.solution, bound, statistics=found.statistics)
+    bound = value if found.is_complete and (is_unique or not found.solutions) else None
+    return Outcome("equilibria", "piqp", found.solutions, bound, statistics=found.statistics)

@@ -39,7 +39,7 @@ def take_prices(horizon: Horizon, threads: int | None, monitor: Monitor) -> Outc
     profits = [np.array([profit for _, profit in by_tier]) for by_tier in forecasts]
     plan, is_settled = _best_plan(horizon, profits, threads, monitor)
     if plan is None:
-        return Outcome("fixed-prices", "highs", None, -math.inf if is_settled else None)
+        return Outcome("fixed-prices", "highs", (), -math.inf if is_settled else None)
     if not is_settled:
         monitor.note("Stopped before the price-taker's plan was proven to be its best.")
     own, predicted = [], -horizon.fixed_cost(plan)
@@ -48,7 +48,7 @@ def take_prices(horizon: Horizon, threads: int | None, monitor: Monitor) -> Outc
         shipments, _ = forecasts[t][int(expected.argmax())]
         own.append(shipments[np.arange(period.leader.routes), plan[t, period.leader.route_plant]])
         predicted += horizon.discounts[t] * expected.max()
-    return Outcome("fixed-prices", "highs", settle(horizon, plan, own), predicted=float(predicted))
+    return Outcome("fixed-prices", "highs", [settle(horizon, plan, own)], predicted=float(predicted))
 
 
 def _forecast(

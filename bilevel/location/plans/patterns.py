@@ -46,6 +46,7 @@ class Pattern:
 class _Layer:
     sources: Indices
     targets: Indices
+    costs: Vector  # of the investments
     size: int
 
 
@@ -87,7 +88,7 @@ class Patterns:
         profits, values, history = np.append(profits, -np.inf), np.zeros(1), []
         for t, layers in enumerate(self._layers):
             for layer in layers:
-                history.append(values[layer.sources])
+                history.append(values[layer.sources] - layer.costs)
                 values = np.full(layer.size, -np.inf)
                 np.maximum.at(values, layer.targets, history[-1])
             gains = profits[self._uses[t]] - self._fixed_costs[t]
@@ -121,8 +122,10 @@ def _graph(rules: PlanRules) -> tuple[list[list[_Layer]], list[Indices]]:
     nodes = rules.initial[None].astype(np.min_scalar_type(rules.capacity.shape[2]))
     layers: list[list[_Layer]] = []
     states = []
-    for capacity, permitted, limit in zip(rules.capacity, rules.permitted, rules.limit, strict=True):
-        moves = rules.moves & permitted[:, None, :]
+    spent = np.zeros(1)  # Under a budget, nodes that have spent differently are apart.
+    for t, (capacity, limit) in enumerate(zip(rules.capacity, rules.limit, strict=True)):
+        is_entry = ~np.eye(capacity.shape[1], dtype=bool)
+        moves = rules.moves & rules.permitted[t][:, None, :] & (rules.can_enter[t][:, None, :] | ~is_entry)
         # By site and state: the capacity of a site that is decided, and the least of one that is not yet.
         located = np.where(moves, capacity[:, None, :], np.inf).min(axis=2)
         layers.append([])
@@ -132,10 +135,14 @@ def _graph(rules: PlanRules) -> tuple[list[list[_Layer]], list[Indices]]:
             if (cells := cells + len(sources) * len(sites)) > _MOST_CELLS:
                 raise _too_many(rules)
             grown = nodes[sources]
-            grown[:, j] = state
-            fits = located[sites, grown].sum(axis=1) <= limit * LIMIT_SLACK
-            nodes, targets = _distinct(grown[fits])
-            layers[-1].append(_Layer(sources[fits], targets, len(nodes)))
+            enters, grown[:, j] = grown[:, j] != state, state
+            spent = spent[sources] + enters * rules.investment[t, j, state] * math.isfinite(rules.budget)
+            fits = (located[sites, grown].sum(axis=1) <= limit * LIMIT_SLACK) & (spent <= rules.budget * LIMIT_SLACK)
+            keys = np.c_[grown, spent] if math.isfinite(rules.budget) else grown
+            keys, targets = _distinct(keys[fits])
+            nodes, spent = keys[:, : len(sites)].astype(nodes.dtype), keys[:, len(sites) :].sum(axis=1)
+            costs = enters * rules.entry_cost[t, j, state]
+            layers[-1].append(_Layer(sources[fits], targets, costs[fits], len(nodes)))
         states.append(nodes)
     return layers, states
 

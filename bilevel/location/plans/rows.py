@@ -25,10 +25,11 @@ class PlanModel:
         self._column[self.used] = np.arange(self.used.sum())
         names = [f"stands[{self.label(*cell)}]" for cell in np.argwhere(self.used)]
         self.variables = Variables.of(names, 0, 1, integer=True)
-        self.cost: Vector = (horizon.discounts[:, None, None] * rules.fixed_cost)[self.used]
+        fixed_costs = (horizon.discounts[:, None, None] * rules.fixed_cost)[self.used]
+        self.cost: Vector = fixed_costs + self._on_entries(rules.entry_cost * rules.can_enter)
         moves = self._paper_rows if expansion == "paper" else self._transition_rows
         self.moves = self._assemble([row for j in range(len(self._sites)) for row in moves(j)])
-        self.rows = Rows.join([self._assemble(list(self._period_rows())), self.moves])
+        self.rows = Rows.join([self._assemble(list(self._period_rows())), self._order_rows(), self.moves])
 
     def by_site(self, t: int, values: Vector) -> Matrix:
         """For each site, Σ values[site, option] × y in period t."""
@@ -66,6 +67,24 @@ class PlanModel:
     def label(self, t: int, j: int, state: int = 0) -> str:
         site = self._sites[j]
         return ",".join([site.node, *([site.options[state - 1].name] if state else []), f"t{t + 1}"])
+
+    def _on_entries(self, amounts: Vector) -> Vector:
+        """The coefficients that charge these amounts where an option first stands.
+
+        That is where the share of the options at or beyond it rises. Those at or before an initial one never do.
+        """
+        moves = self._rules.moves
+        change = amounts - np.concatenate([amounts[1:], np.zeros_like(amounts[:1])])
+        return np.einsum("tjk,jkm->tjm", change, np.linalg.matrix_power(moves, moves.shape[1]))[self.used]
+
+    def _order_rows(self) -> Rows:
+        rules, rows = self._rules, [Rows.none(len(self.variables))]
+        if np.isfinite(rules.budget):
+            spent = self._on_entries(rules.investment * rules.can_enter)
+            rows.append(Rows.of(["budget"], spent[None], upper=rules.budget * LIMIT_SLACK))
+        if (barred := ~rules.can_enter & np.logical_or.accumulate(rules.can_enter)).any():
+            rows.append(Rows.of(["barred_orders"], self._on_entries(barred * 1.0)[None], upper=0.0))
+        return Rows.join(rows)
 
     def _period_rows(self) -> Iterator[_Row]:
         rules = self._rules
@@ -116,7 +135,9 @@ class PlanModel:
         else:
             small, expanded = grown[0]
             large = 6 - small - expanded
-            if (cost != cost[0]).any():
+            if self._rules.investment[:, j].any() or self._rules.lead_time[j].any():
+                reason = "options without an investment or a lead time, since they do not tell building from expanding"
+            elif (cost != cost[0]).any():
                 reason = "fixed costs that are the same in every period, since (20) orders plants by their cost"
             elif not 0 < cost[0, small] < cost[0, large] < cost[0, expanded]:
                 reason = "fixed costs with 0 < small < large < expanded, since (20) orders plants by their cost"

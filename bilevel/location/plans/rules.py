@@ -3,13 +3,15 @@
 A plan is an array of states by period and site. State 0 is closed, and state k is the site's k-th option.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from bilevel.location.data.numbers import at
-from bilevel.location.data.problem import LocationProblem, Site
+from bilevel.location.data.problem import LocationProblem, Option, Site
 from bilevel.options import NamedPlan
 from reformulations.algebra import Indices, Mask, Vector
 
@@ -30,6 +32,12 @@ class PlanRules:
     moves: Mask  # by site, state in one period, and state in the next
     initial: Indices  # by site
     limit: Vector  # by period
+    # These three are by the period in which the option first stands.
+    can_enter: Mask
+    investment: Vector  # not discounted
+    entry_cost: Vector  # the discounted investment, less what is left of it at the end
+    lead_time: Indices  # by site and state
+    budget: float
 
     def capacities(self, plan: Plan) -> Vector:
         """By period and site."""
@@ -47,12 +55,18 @@ class PlanRules:
         """By period, site and state: whether the plan takes it."""
         return plan[..., None] == np.arange(self.capacity.shape[2])
 
+    def entries(self, plan: Plan) -> Mask:
+        """By period, site and state: whether it first stands then."""
+        return self.indicators(plan) & (plan != np.vstack([self.initial, plan[:-1]]))[..., None]
+
     def allows(self, plan: Plan) -> bool:
         before = np.vstack([self.initial, plan[:-1]])
         return bool(
             self.permitted[self.indicators(plan)].all()
             and self.moves[np.arange(len(self.initial)), before, plan].all()
             and (self.capacities(plan).sum(axis=1) <= self.limit * LIMIT_SLACK).all()
+            and self.can_enter[entries := self.entries(plan)].all()
+            and self.investment[entries].sum() <= self.budget * LIMIT_SLACK
         )
 
     def idle_plan(self) -> Plan:
@@ -65,13 +79,31 @@ class PlanRules:
         return next((plan for plan in candidates if self.allows(plan)), None)
 
     def only(self, plan: Plan) -> "PlanRules":
-        return replace(self, permitted=self.indicators(plan))
+        return replace(self, permitted=self.permitted & self.indicators(plan))
+
+    def with_sites(self, closed: Sequence[int] = (), opened: Sequence[int] = ()) -> "PlanRules":
+        """Some sites stay closed, and others are open by the last period."""
+        permitted = self.permitted.copy()
+        permitted[:, list(closed), 1:] = permitted[-1, list(opened), 0] = False
+        return replace(self, permitted=permitted)
+
+    def ordered_before(self, period: int) -> Mask:
+        """By period, site and state: whether an option that first stands then was ordered before this period."""
+        return np.arange(len(self.limit))[:, None, None] - self.lead_time < period
+
+    def with_orders_of(self, plan: Plan, period: int) -> "PlanRules":
+        """Before this period the orders are the plan's, and no others."""
+        is_early, entries = self.ordered_before(period), self.entries(plan)
+        kept = is_early & entries
+        permitted = self.permitted & (kept | ~kept.any(axis=2, keepdims=True))
+        return replace(self, permitted=permitted, can_enter=self.can_enter & (entries | ~is_early))
 
 
 def plan_rules(problem: LocationProblem, quantity_unit: float, money_unit: float) -> PlanRules:
     sites, periods = problem.leader.sites, range(problem.periods)
     states = 1 + max((len(site.options) for site in sites), default=0)
-    capacity, fixed_cost, surcharge = np.zeros((3, len(periods), len(sites), states))
+    capacity, fixed_cost, surcharge, investment, entry_cost = np.zeros((5, len(periods), len(sites), states))
+    lead_time = np.zeros((len(sites), states), dtype=int)
     moves = np.zeros((len(sites), states, states), dtype=bool)
     moves[:, 0, 0] = True
     initial = np.zeros(len(sites), dtype=int)
@@ -86,13 +118,30 @@ def plan_rules(problem: LocationProblem, quantity_unit: float, money_unit: float
             capacity[:, j, k] = [at(option.capacity, t) / quantity_unit for t in periods]
             fixed_cost[:, j, k] = [at(option.fixed_cost, t) / money_unit for t in periods]
             moves[j, [k, state_of[option.expands]], k] = True
+            lead_time[j, k] = min(option.lead_time, problem.periods)
+            investment[:, j, k], entry_cost[:, j, k] = _investments(problem, option) / money_unit
     limit = np.array([at(problem.leader.capacity_limit, t) / quantity_unit for t in periods])
+    budget = at(problem.leader.budget, 0) / money_unit
     permitted = capacity <= limit[:, None, None] * LIMIT_SLACK
-    reached = initial[:, None] == np.arange(states)
+    can_enter = (np.arange(len(periods))[:, None, None] >= lead_time) & (investment <= budget * LIMIT_SLACK)
+    reached, changes = initial[:, None] == np.arange(states), moves & ~np.eye(states, dtype=bool)
     for t in periods:
-        permitted[t] &= (reached[:, :, None] & moves).any(axis=1)
+        can_enter[t] &= (reached[:, :, None] & changes).any(axis=1)
+        permitted[t] &= reached | can_enter[t]
         reached = permitted[t]
-    return PlanRules(capacity, fixed_cost, surcharge, permitted, moves, initial, limit)
+    if (investment * can_enter).max(axis=0).sum() <= budget:
+        budget = math.inf
+    orders = (can_enter, investment, entry_cost, lead_time, budget)
+    return PlanRules(capacity, fixed_cost, surcharge, permitted, moves, initial, limit, *orders)
+
+
+def _investments(problem: LocationProblem, option: Option) -> Vector:
+    """As paid and as it weighs, by the period in which the option first stands."""
+    first = np.arange(problem.periods)
+    ordered = np.maximum(first - min(option.lead_time, problem.periods), 0)
+    paid = np.array([at(option.investment, t) for t in ordered])
+    left = np.maximum(1 - (problem.periods - first) / option.life, 0) if option.life else 0.0
+    return np.array([paid, paid * ((1 + problem.discount_rate) ** -ordered - left * problem.discount(problem.periods))])
 
 
 def unit_costs(site: Site, periods: int) -> Vector:

@@ -29,7 +29,7 @@ class Appraisal:
 
 @dataclass(frozen=True)
 class Survey:
-    solution: Solution | None  # None when no plan is allowed
+    solutions: list[Solution]  # one, or none if no plan is allowed
     is_complete: bool
     statistics: Statistics
 
@@ -80,8 +80,8 @@ def survey(horizon: Horizon, appraise: Callable[[Subproblem], Appraisal], monito
         "patterns_converged": patterns.count(converged),
         "subproblems": len(shipments),
     }
-    solution = settle(horizon, best.plan, [shipments[k] for k in best.subproblems]) if best else None
-    return Survey(solution, evaluated == total, statistics)
+    solutions = [settle(horizon, best.plan, [shipments[k] for k in best.subproblems])] if best else []
+    return Survey(solutions, evaluated == total, statistics)
 
 
 def _turn(subproblem: Subproblem) -> tuple[int, list[int], list[float]]:

@@ -6,11 +6,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from bilevel.location.arrays import plants_of
+from bilevel.location.data.numbers import at
 from bilevel.location.data.problem import Follower, Leader
 from bilevel.location.horizon import Horizon, Solution
 from bilevel.location.market.period import Supply, totals
-from bilevel.result import FirmResult, PeriodResult, Shipment
+from bilevel.location.plans.rules import Plan, name_plan
+from bilevel.result import FirmResult, Investments, PeriodResult, ScenarioResult, Shipment
 from reformulations.algebra import Vector
+
+
+def scenario_result(horizon: Horizon, solution: Solution, probability: float) -> ScenarioResult:
+    return ScenarioResult(
+        probability=probability,
+        objective=horizon.value(solution) * horizon.money_unit,
+        plan=name_plan(horizon.problem, solution.plan),
+        periods=period_results(horizon, solution),
+        investments=_investments(horizon, solution.plan) if horizon.problem.has_investments else None,
+    )
+
+
+def _investments(horizon: Horizon, plan: Plan) -> Investments:
+    problem, left = horizon.problem, 0.0
+    paid = [0.0] * problem.periods
+    for t, j, state in np.argwhere(horizon.rules.entries(plan)).tolist():
+        option = problem.leader.sites[j].options[state - 1]
+        paid[t - option.lead_time] += (amount := at(option.investment, t - option.lead_time))
+        left += amount * max(1 - (problem.periods - t) / option.life, 0) if option.life else 0.0
+    return Investments(paid=paid, left=left)
 
 
 def period_results(horizon: Horizon, solution: Solution) -> list[PeriodResult]:

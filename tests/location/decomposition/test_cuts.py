@@ -65,7 +65,7 @@ def test_cuts_from_one_layout_hold_for_all_and_the_tree_closes(seed):
             record(solver(task))
         jobs = tree.branch_jobs(2, -np.inf)
     for layout, profit in profits.items():
-        assert pool.values(np.eye(by_state.shape[1])[list(layout)]).min() >= profit - 1e-9
+        assert pool.bounds(np.eye(by_state.shape[1])[list(layout)].reshape(1, -1))[0] >= profit - 1e-9
     assert (tree.lower, tree.upper) == pytest.approx((profits[1, 1],) * 2, abs=1e-7)
 
 

@@ -7,23 +7,25 @@ import pytest
 
 from bilevel.location.decomposition.boxes import layouts_in
 from bilevel.location.decomposition.coupling import Prices, WholeHorizon
-from bilevel.location.decomposition.cuts import Cut, CutPool
+from bilevel.location.decomposition.cuts import Cut, CutPool, ExpectedCuts
 from bilevel.location.decomposition.paths import best_paths
 from bilevel.location.decomposition.stages import Stages
-from bilevel.location.horizon import build_horizon
+from bilevel.location.outlook import build_outlook
 from tests.location.markets import odd_market
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_paths_find_the_best_plan_and_wildcards_and_the_master_bound_it(seed):
-    horizon, rng = build_horizon(odd_market(seed, markets=2, sites=2, periods=3)), np.random.default_rng(seed)
-    rules, stages = horizon.rules, Stages(horizon)
+    outlook, rng = build_outlook(odd_market(seed, markets=2, sites=2, periods=3)), np.random.default_rng(seed)
+    horizon, rules, stages = outlook.first, outlook.first.rules, Stages(outlook)
     pools = [CutPool(Cut(1e3, np.zeros(rules.capacity.shape[1:]))) for _ in range(3)]
     for t in [0, 1, 2] * 3:
         pools[t].add(Cut(rng.random(), 10 * rng.random((2, 1)) * rules.capacity[t] ** rng.random()))
 
     def value_of(plan):
-        profits = [pool.values(taken).min() for pool, taken in zip(pools, rules.indicators(plan), strict=True)]
+        profits = [
+            pool.bounds(taken.reshape(1, -1))[0] for pool, taken in zip(pools, rules.indicators(plan), strict=True)
+        ]
         return horizon.discounts @ profits - horizon.fixed_cost(plan)
 
     plans = (np.reshape(states, (3, 2)) for states in itertools.product(range(stages.states), repeat=6))
@@ -35,12 +37,12 @@ def test_paths_find_the_best_plan_and_wildcards_and_the_master_bound_it(seed):
     assert paths.value == pytest.approx(best)
     if best == -np.inf:
         return
-    plan = stages.plan(np.array([layouts[t][k] for t, k in enumerate(paths.best)]))
+    [plan] = stages.plans(paths.layouts)
     assert rules.allows(plan)
     assert value_of(plan) == pytest.approx(best)
     assert [through.max() for through in paths.through] == pytest.approx([best] * 3)
 
-    _, from_master, root_bound = WholeHorizon(stages, pools).solve()
+    *_, from_master, root_bound = WholeHorizon(stages, [ExpectedCuts({pool: 1.0}) for pool in pools]).solve()
     assert root_bound >= best - 1e-9
     for prices in (from_master, Prices.of(stages, 10 * rng.normal(size=stages.permitted.shape))):
         listed = [rng.random(len(each)) < 0.5 for each in layouts]

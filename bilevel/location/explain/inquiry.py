@@ -1,0 +1,159 @@
+"""The best plan, and the best under each other rule: with and without a site, without waiting, with foresight."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bilevel.location.data.problem import LocationProblem
+from bilevel.location.data.scenarios import mean_scenario
+from bilevel.location.decomposition.periods import Periods
+from bilevel.location.decomposition.search import PlanSearch
+from bilevel.location.decomposition.solve import periods_for, search_plans, solve_by_decomposition
+from bilevel.location.explain.break_even import break_even
+from bilevel.location.explain.record import Difference, Explanation, RunnerUp, Side
+from bilevel.location.horizon import Outcome
+from bilevel.location.outlook import Outlook, Policy
+from bilevel.location.plans.rules import PlanRules, name_plan
+from bilevel.location.solve import checked_outlook, conclude, verified_result
+from bilevel.monitor import Monitor
+from bilevel.options import NamedPlan, Options
+
+_MOST_RUNNERS_UP = 5
+_ROUGH = 0.1  # At first a loss is proven to this share of itself.
+# Then the searches are finished, the closest first, within this many times the first one's QPs.
+_WORK, _LEAST_QPS = 2.0, 1500
+
+
+def explain_location(problem: LocationProblem, options: Options, is_thorough: bool, monitor: Monitor) -> Explanation:
+    """With `is_thorough`, every figure is proven to the gap, however long that takes."""
+    whole = checked_outlook(problem, options)
+    outlook = whole.without_ruinous_options()
+    with closing(periods_for(outlook, options, monitor)) as periods:
+        halfway = monitor.seconds + monitor.seconds_left / 2
+        outcome = search_plans(outlook, periods, options, monitor, halfway)
+        was_paused = monitor.seconds >= halfway
+        if not outcome.solutions:
+            return Explanation(result=conclude(outlook, outcome, options, monitor))
+        inquiry = _Inquiry(whole, outlook, periods, outcome, options, monitor)
+        plans = [solution.plan for solution in outcome.solutions]
+        limit = break_even(outlook, plans, options, monitor.aside(monitor.seconds_left / 5))
+        inquiry.search(is_thorough)
+    outcome = replace(outcome, solutions=inquiry.policies[0])
+    is_same = all((solution.plan == plan).all() for solution, plan in zip(outcome.solutions, plans, strict=True))
+    result = conclude(outlook, outcome, options, monitor, was_paused)
+    return Explanation(result=result, break_even=limit if is_same else None, **inquiry.findings())
+
+
+class _Inquiry:
+    def __init__(
+        self, whole: Outlook, outlook: Outlook, periods: Periods, first: Outcome, options: Options, monitor: Monitor
+    ) -> None:
+        """`whole` still has its ruinous options, which a required site may need."""
+        self._outlook, self._periods, self._options, self._monitor = outlook, periods, options, monitor
+        self._first, self._bound = first.solutions, math.inf if first.bound is None else first.bound
+        self._searches: dict[object, PlanSearch] = {}
+        self._mean_plan: NamedPlan | None = None
+        for j, site in enumerate(outlook.problem.leader.origins):
+            if not _has(self._first, j, "without"):
+                self._add(
+                    (j, "without"), f"without {site}", outlook.restricted(partial(PlanRules.with_sites, closed=[j]))
+                )
+            if not _has(self._first, j, "with"):
+                source = outlook if outlook.first.rules.permitted[-1, j, 1:].any() else whole
+                self._add((j, "with"), f"with {site}", source.restricted(partial(PlanRules.with_sites, opened=[j])))
+        if len(outlook.horizons) > 1:
+            self._ask_about_scenarios()
+
+    def search(self, is_thorough: bool) -> None:
+        periods, best, searches = self._periods, self._outlook.value(self._first), list(self._searches.values())
+        most = periods.workers.done + max(_WORK * periods.workers.done, _LEAST_QPS)
+        self._in_turns(searches, lambda value, bound: bound - value <= _ROUGH * max(best - bound, value - best))
+        searches.sort(key=lambda search: -search.bound)
+        self._in_turns(searches, lambda _value, _bound: not is_thorough and periods.workers.done > most)
+
+    @property
+    def policies(self) -> list[Policy]:
+        """All that are allowed in the problem itself, the best first."""
+        found = [search.incumbent for key, search in self._searches.items() if search.incumbent and key != "foresight"]
+        return sorted([self._first, *found], key=self._outlook.value, reverse=True)
+
+    def findings(self) -> dict[str, Any]:
+        outlook, policies, problem = self._outlook, self.policies, self._outlook.problem
+        # Verification raises rather than let a wrong figure through.
+        results = [verified_result(outlook, Outcome("", "", policy), self._options) for policy in policies]
+        sites: dict[str, dict[Side, float | None]] = {}
+        bounds: dict[str, dict[Side, float | None]] = {}
+        impossible: dict[str, list[Side]] = {}
+        sides: tuple[Side, ...] = ("with", "without")
+        for (j, site), side in ((each, side) for each in enumerate(problem.leader.origins) for side in sides):
+            value = next(
+                (each.objective for each, policy in zip(results, policies, strict=True) if _has(policy, j, side)), None
+            )
+            bound = min(self._bound, self._searches[j, side].bound if (j, side) in self._searches else math.inf)
+            if bound == -math.inf:
+                impossible.setdefault(site, []).append(side)
+            stated = self._stated(bound)
+            sites.setdefault(site, {})[side] = value
+            bounds.setdefault(site, {})[side] = stated if stated is None or value is None else max(stated, value)
+        by_sites: dict[tuple[str, ...], RunnerUp] = {}
+        for result, policy in zip(results, policies, strict=True):
+            opened = [site for j, site in enumerate(problem.leader.origins) if not _has(policy, j, "without")]
+            objective, best = result.objective or 0.0, results[0].objective or 0.0
+            runner_up = RunnerUp(sites=opened, plan=result.plan or {}, objective=objective, loss=best - objective)
+            by_sites.setdefault(tuple(opened), runner_up)
+        found = {"sites": sites, "site_bounds": bounds, "impossible": impossible}
+        return found | {"runners_up": list(by_sites.values())[1 : 1 + _MOST_RUNNERS_UP]} | self._about_scenarios()
+
+    def _add(self, key: object, stage: str, outlook: Outlook) -> None:
+        search = self._searches[key] = PlanSearch(outlook, self._periods, self._options.gap, self._monitor)
+        search.stage = stage
+        search.suggest([solution.plan for solution in self._first])
+
+    def _in_turns(self, searches: Sequence[PlanSearch], is_enough: Callable[[float, float], bool]) -> None:
+        """Each gets an equal share of the time that is left."""
+        for k, search in enumerate(searches):
+            search.run(is_enough, self._monitor.seconds + self._monitor.seconds_left / (len(searches) - k))
+
+    def _ask_about_scenarios(self) -> None:
+        outlook, problem, monitor = self._outlook, self._outlook.problem, self._monitor
+        mean = outlook.first.with_market_of(problem.in_scenario(mean_scenario(problem)), {})
+        certain = Outlook(mean.problem, (mean,), np.ones(1), problem.periods)
+        for solution in solve_by_decomposition(
+            certain, self._options, monitor.aside(monitor.seconds_left / 5)
+        ).solutions:
+            self._mean_plan = name_plan(problem, solution.plan)
+            its_orders = partial(PlanRules.with_orders_of, plan=solution.plan, period=outlook.revealed)
+            self._add("mean", "planning for the mean", outlook.restricted(its_orders))
+        if outlook.revealed < problem.periods:
+            self._add("no waiting", "without waiting", replace(outlook, revealed=problem.periods))
+        if outlook.revealed > 0:
+            self._add("foresight", "with foresight", replace(outlook, revealed=0))
+
+    def _about_scenarios(self) -> dict[str, Any]:
+        own = self._outlook.value(self.policies[0]), self._bound
+        ranges = {key: (search.value, search.bound) for key, search in self._searches.items()}
+        pairs = {
+            "gain_over_mean": (own, ranges.get("mean")),
+            "value_of_waiting": (own, ranges.get("no waiting")),
+            "value_of_foresight": (ranges.get("foresight"), own),
+        }
+        differences = {name: self._difference(high, low) for name, (high, low) in pairs.items() if high and low}
+        return differences | {"mean_plan": self._mean_plan}
+
+    def _difference(self, higher: tuple[float, float], lower: tuple[float, float]) -> Difference:
+        """The second optimum is that of a restriction of the first."""
+        value = max(higher[0], lower[0])
+        ends = (value - lower[0], max(value - lower[1], 0.0), max(higher[1], value) - lower[0])
+        return Difference(**dict(zip(("value", "least", "most"), map(self._stated, ends), strict=True)))
+
+    def _stated(self, amount: float) -> float | None:
+        return amount * self._outlook.first.money_unit if math.isfinite(amount) else None
+
+
+def _has(policy: Policy, site: int, side: Side) -> bool:
+    return all(solution.plan[-1, site].any() == (side == "with") for solution in policy)

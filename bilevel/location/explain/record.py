@@ -1,0 +1,53 @@
+"""The file format `bilevel-explanation/1`. A number that does not exist, or was not found in time, is None."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from bilevel.core.records import Record
+from bilevel.options import NamedPlan
+from bilevel.result import Result
+
+Side = Literal["with", "without"]
+
+
+class RunnerUp(Record):
+    """With scenarios, `plan` is the likeliest one's, and `sites` open in any."""
+
+    sites: list[str]
+    plan: NamedPlan
+    objective: float
+    loss: float
+
+
+class Difference(Record):
+    """Between two optima, as found. It is proven to lie between `least` and `most`."""
+
+    value: float | None
+    least: float | None
+    most: float | None
+
+
+class BreakEven(Record):
+    """Factors on all demand: the lowest at which the plan was seen to pay, and the highest at which it cannot."""
+
+    pays_at: float
+    loses_at: float | None
+
+
+class Explanation(Record):
+    format: Literal["bilevel-explanation/1"] = "bilevel-explanation/1"
+    result: Result
+    sites: dict[str, dict[Side, float | None]] = Field(default_factory=dict, description="the best objectives found")
+    site_bounds: dict[str, dict[Side, float | None]] = Field(default_factory=dict, description="proven, on those")
+    impossible: dict[str, list[Side]] = Field(default_factory=dict, description="where no plan is allowed")
+    runners_up: list[RunnerUp] = Field(default_factory=list)
+    break_even: BreakEven | None = None
+    mean_plan: NamedPlan | None = Field(None, description="the best one if the mean scenario were certain")
+    gain_over_mean: Difference | None = Field(None, description="the value of the stochastic solution")
+    value_of_waiting: Difference | None = Field(None, description="over one plan for all scenarios")
+    value_of_foresight: Difference | None = Field(None, description="the expected value of perfect information")
+    seconds: float = 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(mode="json") | {"result": self.result.to_dict()}

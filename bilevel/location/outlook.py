@@ -1,0 +1,89 @@
+"""A horizon for each scenario, with the moment at which the leader learns which one it is in."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bilevel.errors import UnsupportedError
+from bilevel.location.data.problem import LocationProblem
+from bilevel.location.data.scenarios import mean_scenario
+from bilevel.location.horizon import Horizon, Solution, build_horizon
+from bilevel.location.market.period import Period
+from bilevel.location.market.ranges import most_profits
+from bilevel.location.plans.rules import Plan, PlanRules
+from reformulations.algebra import Vector
+
+Policy = Sequence[Solution]  # by scenario
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The horizons share their units and their equal periods. A problem without scenarios has one."""
+
+    problem: LocationProblem
+    horizons: tuple[Horizon, ...]
+    probabilities: Vector
+    revealed: int  # Orders in the periods before this one, counted from 0, are the same in all scenarios.
+
+    @property
+    def first(self) -> Horizon:
+        return self.horizons[0]
+
+    @property
+    def distinct_periods(self) -> list[Period]:
+        return list(dict.fromkeys(period for horizon in self.horizons for period in horizon.periods))
+
+    def value(self, policy: Policy) -> float:
+        return float(self.probabilities @ list(map(Horizon.value, self.horizons, policy)))
+
+    def scale(self, policy: Policy) -> float:
+        return float(self.probabilities @ list(map(Horizon.scale, self.horizons, policy)))
+
+    def restricted(self, change: Callable[[PlanRules], PlanRules]) -> "Outlook":
+        return replace(self, horizons=tuple(replace(each, rules=change(each.rules)) for each in self.horizons))
+
+    def only(self, plans: Sequence[Plan]) -> "Outlook":
+        """With a given plan for each scenario."""
+        pairs = zip(self.horizons, plans, strict=True)
+        return replace(self, horizons=tuple(replace(each, rules=each.rules.only(plan)) for each, plan in pairs))
+
+    def without_ruinous_options(self) -> "Outlook":
+        """A fixed cost or an investment such as 1e12 means "forbidden". No solver should see it."""
+        rules, discounts = self.first.rules, self.first.discounts
+        if (plan := rules.first_plan()) is None:
+            return self
+        most = {period: _most_profit(period) for period in self.distinct_periods}
+        earnings = max(discounts @ [most[period] for period in each.periods] for each in self.horizons)
+        gains = earnings + abs(self.first.fixed_cost(plan)) + np.maximum(-rules.entry_cost, 0).sum()
+        # Any option beyond the gains themselves loses to that plan. Merely dear ones stay, so models keep their shape.
+        ruinous = 10 * gains / self.probabilities.min()
+        can_enter = rules.can_enter & (rules.entry_cost <= ruinous)
+        was_entered = np.logical_or.accumulate(can_enter) | (rules.initial[:, None] == np.arange(can_enter.shape[2]))
+        affordable = was_entered & (discounts[:, None, None] * rules.fixed_cost <= ruinous)
+        return self.restricted(
+            lambda each: replace(each, permitted=each.permitted & affordable, can_enter=each.can_enter & can_enter)
+        )
+
+
+def build_outlook(problem: LocationProblem) -> Outlook:
+    if not problem.scenarios:
+        return Outlook(problem, (build_horizon(problem),), np.ones(1), problem.periods)
+    mean, known = build_horizon(problem.in_scenario(mean_scenario(problem))), dict[bytes, Period]()
+    horizons = tuple(mean.with_market_of(problem.in_scenario(each), known) for each in problem.scenarios)
+    revealed = problem.periods if problem.revealed is None else min(problem.revealed - 1, problem.periods)
+    return Outlook(problem, horizons, np.array([each.probability for each in problem.scenarios]), revealed)
+
+
+def refuse_scenarios(problem: LocationProblem, method: str) -> None:
+    if problem.scenarios:
+        raise UnsupportedError(
+            f"{method} cannot take scenarios; solve with the default options, which use --method decomposition, "
+            "or leave the scenarios out"
+        )
+
+
+def _most_profit(period: Period) -> float:
+    if period.is_curved:
+        return float(most_profits(period).sum())
+    return float((np.maximum(period.intercept, 0) ** 2 / period.slope).sum() / 4)
