@@ -18,7 +18,7 @@ def explain(
     """Solve a location problem by the decomposition, and say what speaks for the plan.
 
     It takes `forbid`, `require`, `gap`, `time_limit` and `threads`. Every figure comes with its bound. Unless a `gap`
-    is given, a large problem's poorer alternatives are proven only to a tenth of what they lose.
+    is given, a large problem's poorer alternatives are proven only to a fifth of what they lose.
     """
     from bilevel.location.explain.inquiry import explain_location
 

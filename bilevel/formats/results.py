@@ -47,7 +47,7 @@ def _holds_problem(path: Path) -> bool:
 def save_result(result: Result, path: Path) -> None:
     check_result_path(path)
     if path.suffix.lower() == ".xlsx":
-        from bilevel.formats.tables.sheets import result_sheets
+        from bilevel.formats.tables.result_sheets import result_sheets
         from bilevel.formats.tables.workbook_writer import write_workbook
 
         write_workbook(path, result_sheets(result))

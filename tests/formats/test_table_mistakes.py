@@ -35,7 +35,7 @@ SETTINGS = "setting,value\nperiods,2\n"
         ("congestion", "1,1,1\n", "", "has no header"),
         ("congestion", "origin,destination\n1,1", "row 1", 'has no column "coefficient"'),
         ("congestion", "origin,destination,coefficient,Coefficient\n1,1,1,2", "row 1, column D", "a second column"),
-        ("plants", "firm,node,capasity\nSociété,1,5", "row 1, column C", 'name it "capacity"'),
+        ("plants", "firm,node,capasity\nSociété,1,5", "row 1, column C", 'if it is "capacity"'),
         ("plants", "firm,node,Menge\nSociété,1,5", "row 1, column C", "unknown column"),
         ("plants", "firm,node,\nSociété,1,5", "row 1, column C", "without a column name"),
         ("plants", PLANTS + "Société,1,,1,200,", "row 2", "more fields than the header"),

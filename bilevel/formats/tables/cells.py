@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from bilevel.core.records import folded, nearest, show
 from bilevel.errors import InputError, Mistake
-from bilevel.formats.tables.schema import DISCOUNTS, TABLES, Table
+from bilevel.formats.tables.schema import MATRIX_NAMES, TABLES, TELLING_COLUMN, Table
 
 LONGEST_TEXT = 32_767
 _REMARKS = ("note", "comment", "remark", "readme", "about", "source", "description")
@@ -70,26 +70,37 @@ def is_remark(title: str) -> bool:
     return title.startswith("#") or folded(title).startswith(_REMARKS)
 
 
-def warn(message: str) -> None:
-    logging.getLogger("bilevel").warning("Warning: %s", message)
+@dataclass
+class Findings:
+    """What reading has turned up so far."""
+
+    mistakes: list[Mistake] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(message)
+        logging.getLogger("bilevel").warning("Warning: %s", message)
 
 
-def match_tables(titles: Iterable[tuple[str, str]]) -> tuple[dict[Table, str], list[Mistake]]:
+def match_tables(titles: Iterable[tuple[str, str]]) -> tuple[dict[Table, str], Findings]:
     """The title of each table that is present, given each sheet or file's title and its name without a suffix."""
-    by_name = {folded(table.name): table for table in TABLES}
+    by_name = {folded(name): table for name, table in [*((each.name, each) for each in TABLES), *MATRIX_NAMES.items()]}
     found: dict[Table, str] = {}
-    mistakes, others = [], []
+    findings, others = Findings(), []
+    mistakes = findings.mistakes
     for title, name in titles:
         if (table := by_name.get(folded(name))) is None or name.startswith("#"):
             others += [] if is_remark(name) else [(title, name)]
-        elif found.setdefault(table, title) != title:
+        elif found.setdefault(table, title) != title and table not in TABLES:
+            others.append((title, name))
+        elif found[table] != title:
             mistakes.append(Mistake(f"is the same table as {show(found[table])}; keep only one", title))
     for title, name in others:
         meant = nearest(name, [table.name for table in TABLES if table not in found])
-        if meant and meant != DISCOUNTS.name:  # Few problems have that one, and many workbooks a sheet on discounting.
+        if meant and by_name[folded(meant)] not in TELLING_COLUMN:
             remedy = f"name it {show(meant)} if it is that one, or start its name with # to have it left out"
             mistakes.append(Mistake(f"unknown table; {remedy}", title))
         else:
             hint = f"; did you mean {show(meant)}?" if meant else ""
-            warn(f"{show(title)} is not a table of the format, and is left out{hint}")
-    return found, mistakes
+            findings.warn(f"{show(title)} is not a table of the format, and is left out{hint}")
+    return found, findings

@@ -1,15 +1,18 @@
 """Gathers a table's rows into records, with one value a period where the rows give one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bilevel.core.records import show, suggest
+from bilevel.formats.tables.calendar import Calendar
 from bilevel.formats.tables.layout import Layout
 from bilevel.formats.tables.schema import PERIOD, SETTING, UNLIMITED, Column
 from bilevel.formats.tables.values import Conventions, setting_named, value_of
 
 # Takes the place of a number that is already reported, so that the checks of everything else can go on.
 _STAND_IN = 1.0
+
+_SELDOM_BLANK = ("capacity", "linear_cost", "quadratic_cost", "fixed_cost", "investment")
 
 _Row = tuple[int, dict[str, Any]]
 
@@ -42,43 +45,56 @@ def read_settings(layout: Layout, conventions: Conventions) -> Entry:
     return entry
 
 
-def read_entries(layout: Layout, conventions: Conventions, periods: int | None, most_values: int) -> list[Entry]:
-    """The records in the order of their first rows. Without `periods`, each is read from its first row alone."""
-    table = layout.table
+def read_entries(layout: Layout, conventions: Conventions, calendar: Calendar, most_values: int) -> list[Entry]:
+    """The records in the order of their first rows. If the periods are unknown, each is its first row alone."""
+    table, periods = layout.table, calendar.periods
     groups: dict[Any, dict[int | None, _Row]] = {}
     muddled = set()
     for row in layout.rows:
-        values = _values(layout, row, conventions)
+        values = _values(layout, row, conventions, calendar)
         if any(column.required and column.kind == "name" and column.name not in values for column in table.columns):
             continue
         key = tuple(values[name] for name in table.key if name in values) or row
         group, period = groups.setdefault(key, {}), values.get(PERIOD.name)
         if period is None and PERIOD.name in layout.rows[row]:
             muddled.add(key)
-            period = -row
-        elif period is not None and not 1 <= period <= (periods or period):
-            layout.complain(f"got {show(period)}; count the periods from 1 to {periods or 'the last'}", row, "period")
-            muddled.add(key)
+            period = -len(group)
         elif period in group:
             remedy = "keep only one" + (", or give each its own period" if PERIOD in table.columns else "")
             layout.complain(f"duplicate of row {group[period][0]}, {_label(key)}; {remedy}", row)
         group.setdefault(period, (row, values))
     if periods and len(groups) * periods > most_values:
         periods = None  # The problem's own size check refuses it, before the lists are made.
-    return [_entry(layout, group, None if key in muddled else periods) for key, group in groups.items()]
+    unknown, known = Calendar(None), replace(calendar, periods=periods)
+    entries = [_entry(layout, group, unknown if key in muddled else known) for key, group in groups.items()]
+    _warn_of_blanks(layout, entries)
+    return entries
+
+
+def _warn_of_blanks(layout: Layout, entries: list[Entry]) -> None:
+    """A blank among filled cells is more often forgotten than meant."""
+    for column in (layout.table.column[name] for name in layout.columns if name in _SELDOM_BLANK):
+        blank = [entry.row for entry in entries if column.name not in entry.fields]
+        if 0 < len(blank) < len(entries) and column.default in ((None,) if column.is_limit else (0,)):
+            meaning, more = UNLIMITED if column.is_limit else "0", f", as in {len(blank) - 1} more" * (len(blank) > 1)
+            layout.warnings.append(
+                f"{layout.place(blank[0], column.name)}: is empty{more}, though other rows have a value, and so counts "
+                f"as {meaning}; if that is meant, write {meaning}"
+            )
 
 
 def _label(key: Any) -> str:
     return ", ".join(map(show, key))
 
 
-def _values(layout: Layout, row: int, conventions: Conventions) -> dict[str, Any]:
+def _values(layout: Layout, row: int, conventions: Conventions, calendar: Calendar) -> dict[str, Any]:
     cells, values = layout.rows[row], {}
     for name in layout.columns:
         column = layout.table.column[name]
         try:
             if name in cells:
-                values[name] = value_of(cells[name], column, conventions)
+                value = value_of(cells[name], column, conventions)
+                values[name] = calendar.period(value) if column is PERIOD else value
             elif column.required and column.kind == "name":
                 layout.complain("is empty; fill it in", row, name)
         except ValueError as error:
@@ -87,11 +103,15 @@ def _values(layout: Layout, row: int, conventions: Conventions) -> dict[str, Any
     return values
 
 
-def _entry(layout: Layout, group: dict[int | None, _Row], periods: int | None) -> Entry:
-    entry = Entry(layout, next(iter(group.values()))[0])
+def _entry(layout: Layout, group: dict[int | None, _Row], calendar: Calendar) -> Entry:
+    entry, periods = Entry(layout, next(iter(group.values()))[0]), calendar.periods
     gaps = [t for t in range(1, periods + 1) if t not in group] if periods and None not in group else []
     if gaps:
-        layout.complain(f"has no row for period {_some(gaps)}; add it, or a row without a period", entry.row)
+        later = ", with the capacity 0 for the time before it opens" * (
+            layout.table.name == "plants" and len(group) == 1
+        )
+        remedy = f"add it, or a row without a period{later}"
+        layout.complain(f"has no row for period {_some(gaps, calendar)}; {remedy}", entry.row)
     for column in layout.table.columns:
         given = {period: (row, values[column.name]) for period, (row, values) in group.items() if column.name in values}
         if column is PERIOD:
@@ -99,7 +119,7 @@ def _entry(layout: Layout, group: dict[int | None, _Row], periods: int | None) -
         if not given:
             _missing(entry, column)
         elif column.varies and periods and not gaps and list(given) != [None]:
-            _by_period(entry, column, given, group, periods)
+            _by_period(entry, column, given, group, calendar)
         else:
             (first, value), *others = given.values()
             entry.fields[column.name], entry.sources[column.name] = value, [first]
@@ -118,20 +138,26 @@ def _missing(entry: Entry, column: Column) -> None:
 
 
 def _by_period(
-    entry: Entry, column: Column, given: dict[int | None, tuple[int, Any]], group: dict[int | None, _Row], periods: int
+    entry: Entry,
+    column: Column,
+    given: dict[int | None, tuple[int, Any]],
+    group: dict[int | None, _Row],
+    calendar: Calendar,
 ) -> None:
-    found = [given.get(t) or given.get(None) for t in range(1, periods + 1)]
+    found = [given.get(t) or given.get(None) for t in range(1, (calendar.periods or 0) + 1)]
     # An empty cell among filled ones may mean "none" or "as above".
     lacking: dict[int, list[int]] = {}
     for period in (t for t, each in enumerate(found, 1) if each is None):
         lacking.setdefault((group.get(period) or group[None])[0], []).append(period)
     remedy = f"fill it in, with the word {UNLIMITED} for no limit" if column.is_limit else "fill it in"
     for row, gaps in lacking.items():
-        entry.layout.complain(f"has no value for period {_some(gaps)}, though others do; {remedy}", row, column.name)
+        entry.layout.complain(
+            f"has no value for period {_some(gaps, calendar)}, though others do; {remedy}", row, column.name
+        )
     rows, values = zip(*(each or (entry.row, _STAND_IN) for each in found), strict=True)
     entry.fields[column.name] = values[0] if len(set(values)) == 1 else list(values)
     entry.sources[column.name] = list(rows)
 
 
-def _some(periods: list[int]) -> str:
-    return ", ".join(map(str, periods[:10])) + (", ..." if len(periods) > 10 else "")
+def _some(periods: list[int], calendar: Calendar) -> str:
+    return ", ".join(str(calendar.label(t)) for t in periods[:10]) + (", ..." if len(periods) > 10 else "")

@@ -10,11 +10,11 @@ from bilevel.core.records import folded, show
 from bilevel.errors import InputError, Mistake
 from bilevel.formats import csv_text
 from bilevel.formats.files import read_bytes, replacing, undecodable, unicode_encoding
-from bilevel.formats.tables.cells import Grid, Sheet, Verbatim, match_tables, tidy, warn
+from bilevel.formats.tables.cells import Findings, Grid, Sheet, Verbatim, match_tables, tidy
 from bilevel.formats.tables.code_pages import guess_code_page
 from bilevel.formats.tables.layout import find_header
 from bilevel.formats.tables.reading import read_problem, stated
-from bilevel.formats.tables.schema import SETTINGS, TABLES, Table
+from bilevel.formats.tables.schema import SETTINGS, TABLES, TELLING_COLUMN, Table
 from bilevel.location.data.problem import LocationProblem
 
 _DELIMITERS = ",;\t|"
@@ -23,17 +23,17 @@ _SNIFFED_CHARACTERS = 20_000
 
 
 def read_folder(folder: Path) -> LocationProblem:
-    titles, mistakes = match_tables((path.name, path.stem) for path in _files(folder, (".csv",)))
-    absent = {folded(table.name): table.name for table in TABLES if table not in titles}
+    titles, findings = match_tables((path.name, path.stem) for path in _files(folder, (".csv",)))
+    absent = {folded(table.name): table.name for table in TABLES if table not in titles and table not in TELLING_COLUMN}
     for path in _files(folder, _OTHER_TABLE_SUFFIXES):
         if folded(path.stem) in absent:
-            mistakes.append(
+            findings.mistakes.append(
                 Mistake(f"is not read; save it as {absent[folded(path.stem)]}.csv, or rename it", path.name)
             )
     contents = {table: read_bytes(folder / title) for table, title in titles.items()}
-    code_page = _code_page(contents, titles)
+    code_page = _code_page(contents, titles, findings)
     grids = {table: _decoded_grid(table, titles[table], content, code_page) for table, content in contents.items()}
-    return read_problem(grids, folder, mistakes)
+    return read_problem(grids, folder, findings)
 
 
 def write_folder(folder: Path, sheets: Iterable[Sheet]) -> None:
@@ -82,7 +82,7 @@ def _unicode(content: bytes) -> str | None:
         return None
 
 
-def _code_page(contents: dict[Table, bytes], titles: dict[Table, str]) -> str | None:
+def _code_page(contents: dict[Table, bytes], titles: dict[Table, str], findings: Findings) -> str | None:
     """One for all the files that are not Unicode, so that a name reads the same in each."""
     legacy = [table for table, content in contents.items() if _unicode(content) is None]
     if not legacy:
@@ -92,7 +92,7 @@ def _code_page(contents: dict[Table, bytes], titles: dict[Table, str]) -> str | 
         return encoding
     if (guess := guess_code_page(contents[table] for table in legacy)) is None:
         return None
-    warn(
+    findings.warn(
         f"{', '.join(titles[table] for table in legacy)}: not UTF-8, so read as {guess[0]}, which gives "
         f"{show(guess[1])}; if that is wrong, add the setting encoding"
     )
@@ -115,8 +115,14 @@ def _grid(table: Table, title: str, text: str) -> Grid:
     """Splits at whichever delimiter shows most of the table's header."""
     text = text.lstrip("\ufeff")
     samples = [_split(title, text[:_SNIFFED_CHARACTERS], delimiter, strict=False) for delimiter in _DELIMITERS]
-    best = max(samples, key=lambda sample: find_header(table, sample)[1])
+    # A matrix may name no column at all.
+    best = max(samples, key=lambda each: (known := find_header(table, each)[1], 0 if known else _has_fields_from(each)))
     return _split(title, text, best.delimiter or ",", strict=True)
+
+
+def _has_fields_from(grid: Grid) -> int:
+    """Higher for an earlier row. A wrong delimiter splits the numbers at most, and not the header above them."""
+    return -next((row for row, width in grid.widths.items() if width > 1), len(grid.widths) + 1)
 
 
 def _split(title: str, text: str, delimiter: str, strict: bool) -> Grid:

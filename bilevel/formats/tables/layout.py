@@ -1,19 +1,32 @@
 """Finds a table's header and rows among titles, gaps and other people's columns."""
 
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import Self
 
-from bilevel.core.records import folded, nearest, show
+from bilevel.core.records import folded, show
 from bilevel.errors import Mistake
 from bilevel.formats.tables.cells import Cell, Grid, is_remark
+from bilevel.formats.tables.columns import UNIT, absent_numbers, advice, alias_of, column_named, requiring, year_in
 from bilevel.formats.tables.numerals import readings
-from bilevel.formats.tables.schema import MARKETS, OF_CURVES, PERIOD, SETTING, SETTINGS, Table
+from bilevel.formats.tables.schema import MARKETS, OF_CURVES, PERIOD, ROUTES, SETTING, SETTINGS, Table
 from bilevel.location.data.economics import LINE, POINT
 
-_MOST_TITLE_ROWS = 100
-_UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
+MOST_TITLE_ROWS = 100
+
+
+class Part(int):
+    """The number of a row that holds several records side by side, with the columns of one of them."""
+
+    columns: dict[str, int]
+
+    def __new__(cls, row: int, columns: dict[str, int]) -> Self:
+        part = super().__new__(cls, row)
+        part.columns = columns
+        return part
+
+    __eq__, __ne__, __hash__ = object.__eq__, object.__ne__, object.__hash__
 
 
 @dataclass
@@ -26,14 +39,17 @@ class Layout:
     rows: dict[int, dict[str, Cell]] = field(default_factory=dict)
     mistakes: list[Mistake] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    aliased: set[str] = field(default_factory=set)
+    is_matrix: bool = False
 
     def place(self, row: int | None = None, column: str | int | None = None) -> str:
         """A place such as `markets, row 3, column slope (D3)`."""
         place = self.grid.title if row is None else f"{self.grid.title}, row {row}"
         if isinstance(column, int):
             return f"{place}, column {_letters(column)}"
-        if row is not None and column in self.columns:
-            return f"{place}, column {column} ({_letters(self.columns[column])}{row})"
+        columns = self.columns | (row.columns if isinstance(row, Part) else {})
+        if row is not None and column in columns:
+            return f"{place}, column {column} ({_letters(columns[column])}{row})"
         return f"{place}, column {column}" if column else place
 
     def complain(self, message: str, row: int | None = None, column: str | int | None = None) -> None:
@@ -49,12 +65,14 @@ def lay_out(table: Table, grid: Grid) -> Layout:
         layout.complain(f"has no header; add a row with the column names {', '.join(table.column)}")
         return layout
     for number, title in grid.rows[header].items():
-        if (name := _column_named(table, title)) and layout.columns.setdefault(name, number) != number:
+        if (name := column_named(table, title)) and layout.columns.setdefault(name, number) != number:
             layout.complain(f"a second column {show(name)}; keep only one", header, number)
-        elif name and (unit := _UNIT.search(str(title))):
+        elif name and (unit := UNIT.search(str(title))):
             layout.warnings.append(
                 f"{layout.place(header, name)}: the numbers are taken as they stand, whatever the unit {unit[1]}"
             )
+    _adopt_aliases(layout, header)
+    years = _years_across(layout, header)
     _choose_form(layout, header)
     for row, cells in grid.rows.items():
         named = {name: cells[number] for name, number in layout.columns.items() if number in cells}
@@ -64,11 +82,77 @@ def lay_out(table: Table, grid: Grid) -> Layout:
             layout.complain("has more fields than the header; put quotes around a value that holds a comma", row)
         if row > header and named and cells != grid.rows[header]:  # Long printouts repeat their header.
             layout.rows[row] = named
-    meant = set(_other_columns(layout, header))
+    meant = set(_other_columns(layout, header, {number for each in years.values() for number in each.values()}))
+    layout.rows = dict(_by_year(layout, years)) if years else layout.rows
     for column in layout.table.columns:
         if column.required and column.name not in layout.columns and column.name not in meant:
             layout.complain(f"has no column {show(column.name)}; add it", header)
     return layout
+
+
+def _adopt_aliases(layout: Layout, header: int) -> None:
+    table, columns, below = layout.table, layout.columns, [c for row, c in layout.grid.rows.items() if row > header]
+    for number, title in layout.grid.rows[header].items():
+        if (name := alias_of(table, title)) is None or name in columns:
+            continue
+        if name == "quantity" and ("elasticity" not in columns or columns.keys() >= set(LINE)):
+            continue
+        # Beside all the usual numbers and with one row a record, a year is just a remark, such as when a plant opened.
+        records = {tuple(cells.get(columns.get(key, 0)) for key in table.key) for cells in below}
+        if name == PERIOD.name and len(records) == len(below) and not _absent(layout):
+            continue
+        columns[name] = number
+        layout.aliased.add(name)
+
+
+def _absent(layout: Layout) -> list[str]:
+    """The usual numbers that the table lacks."""
+    present = set(layout.columns)
+    if layout.table is MARKETS and present & set(POINT) and not present & set(LINE):
+        return [name for name in POINT if name not in present]
+    return absent_numbers(layout.table, present)
+
+
+def _years_across(layout: Layout, header: int) -> dict[int, dict[str, int]]:
+    """By year, where its columns are. A bare year stands for the column above it, or for the one that is lacking."""
+    table, rows, years = layout.table, layout.grid.rows, dict[int, dict[str, int]]()
+    if PERIOD not in table.columns or PERIOD.name in layout.columns:
+        return years
+    found = {number: each for number, title in rows[header].items() if (each := year_in(table, title))}
+    absent = [
+        name for name in _absent(layout) if table.column[name].varies and all(name != n for _, n in found.values())
+    ]
+    needed = [name for name in absent if table.column[name].required or table is MARKETS]
+    lacking, above = needed or [name for name in absent if "quadratic" not in name], None
+    for number in sorted(rows[header]):
+        title = rows.get(header - 1, {}).get(number)
+        above = above if title is None else column_named(table, title) or alias_of(table, title)
+        year, name = found.get(number, (None, None))
+        name = name or (above if above and table.column[above].varies else None)
+        if year is None or name in layout.columns or not (name or lacking):
+            continue
+        if name is None and not years:
+            if len(lacking) > 1:
+                choices = " or ".join(show(f"{each} {year}") for each in lacking)
+                layout.complain(f"the years do not say what their numbers are; write {choices}", header, number)
+            elif not needed:
+                layout.warnings.append(f"{layout.place(header, number)}: the years are read as {lacking[0]}")
+        if years.setdefault(year, {}).setdefault(name or lacking[0], number) != number:
+            layout.complain(
+                f"a second column for {year}; write what each one is, as in `capacity {year}`", header, number
+            )
+    layout.columns |= {name: number for each in years.values() for name, number in each.items()}
+    return years
+
+
+def _by_year(layout: Layout, years: dict[int, dict[str, int]]) -> Iterator[tuple[int, dict[str, Cell]]]:
+    spread = {name for each in years.values() for name in each}
+    layout.columns[PERIOD.name] = min(layout.columns[name] for name in spread)
+    for row, named in layout.rows.items():
+        cells, shared = layout.grid.rows[row], {name: cell for name, cell in named.items() if name not in spread}
+        for year, columns in years.items():
+            own = {name: cells[number] for name, number in columns.items() if number in cells}
+            yield Part(row, columns | {PERIOD.name: min(columns.values())}), shared | own | {PERIOD.name: year}
 
 
 def _choose_form(layout: Layout, header: int) -> None:
@@ -81,9 +165,11 @@ def _choose_form(layout: Layout, header: int) -> None:
         if row > header
     ]
     if table is MARKETS and columns.keys() & set(POINT) and not columns.keys() & set(LINE):
-        layout.table = _requiring(table, POINT)
+        layout.table = requiring(table, POINT, without=LINE)
     elif table is MARKETS and not any("elasticity" in names and not names & set(LINE) for names in filled):
-        layout.table, idle = _requiring(table, LINE), list(OF_CURVES)
+        layout.table, idle = requiring(table, LINE), list(OF_CURVES)
+    elif table is ROUTES and "firm" not in columns and not _has_more_names(layout, header):
+        layout.table = requiring(table, (), without=("firm",))
     for name in (name for name in idle if name in columns):
         if any(name in names for names in filled):
             beside = "there is no power_cost" if name == "power" else "demand is given by intercept and slope"
@@ -91,25 +177,20 @@ def _choose_form(layout: Layout, header: int) -> None:
         del columns[name]
 
 
-def _requiring(table: Table, names: tuple[str, ...]) -> Table:
-    columns = (replace(each, required=True, is_rare=False) if each.name in names else each for each in table.columns)
-    return replace(table, columns=tuple(each for each in columns if each.name not in LINE or names == LINE))
+def _has_more_names(layout: Layout, header: int) -> bool:
+    """Whether a column that is not ours holds text, and so may be the firms under another title."""
+    ours, titles = set(layout.columns.values()), layout.grid.rows[header]
+    below = (item for row, cells in layout.grid.rows.items() if row > header for item in cells.items())
+    return any(k not in ours and not is_remark(str(titles.get(k))) and not _is_number(cell) for k, cell in below)
 
 
 def find_header(table: Table, grid: Grid) -> tuple[int, int]:
     """The first of the rows that name most of the table's columns, and how many it names."""
     counts = {
-        row: len({_column_named(table, cell) for cell in cells.values()} - {None})
-        for row, cells in islice(grid.rows.items(), _MOST_TITLE_ROWS)
+        row: len({column_named(table, cell) for cell in cells.values()} - {None})
+        for row, cells in islice(grid.rows.items(), MOST_TITLE_ROWS)
     }
     return max(counts.items(), key=lambda item: item[1], default=(0, 0))
-
-
-def _column_named(table: Table, title: Cell) -> str | None:
-    if not isinstance(title, str) or title.startswith("#"):
-        return None
-    key = folded(_UNIT.sub("", title))
-    return next((name for name in table.column if folded(name) == key), None)
 
 
 def _is_number(cell: Cell) -> bool:
@@ -135,32 +216,24 @@ def _is_split(grid: Grid, header: int, row: int) -> bool:
     return max(cells) > grid.widths[header] or (grid.delimiter == "," and any(map(readings, pairs)))
 
 
-def _other_columns(layout: Layout, header: int) -> Iterator[str]:
+def _other_columns(layout: Layout, header: int, taken: set[int]) -> Iterator[str]:
     """Refuse the columns that may be ours under another name, and yield that name. Warn of the others."""
-    table, grid = layout.table, layout.grid
-    absent = [name for name, column in table.column.items() if name not in layout.columns and not column.is_rare]
-    absent_numbers = [name for name in absent if table.column[name].is_numeric and name != PERIOD.name]
+    table, grid, taken = layout.table, layout.grid, taken | set(layout.columns.values())
     contents: dict[int, list[Cell]] = {}
     for row in layout.rows:
         for number, cell in grid.rows[row].items():
             contents.setdefault(number, []).append(cell)
-    for number in sorted(contents):
+    for number in sorted(contents.keys() - taken):
         title = str(grid.rows[header].get(number, ""))
-        if _column_named(table, title) or is_remark(title):
+        if column_named(table, title) or is_remark(title):
             continue
         label = f"unknown column {show(title)}" if title else "values without a column name"
-        remedy = "or start its name with # to have it left out"
-        if meant := nearest(title, absent):
-            layout.complain(f"{label}; name it {show(meant)}, {remedy}", header, number)
-            yield meant
-        elif absent_numbers and any(map(_is_number, contents[number])):
-            layout.complain(f"{label}; name it {' or '.join(map(show, absent_numbers))}, {remedy}", header, number)
-        elif folded(title) == PERIOD.name:
-            layout.complain(f"{table.name} are the same in every period; delete this column", header, number)
+        remedy, is_mistake, meant = advice(table, set(layout.columns), title, any(map(_is_number, contents[number])))
+        if is_mistake:
+            layout.complain(label + remedy, header, number)
         else:
-            rare = nearest(title, [name for name in table.column if name not in layout.columns])
-            hint = f"; did you mean {show(rare)}?" if rare else ""
-            layout.warnings.append(f"{layout.place(header, number)}: {label} left out{hint}")
+            layout.warnings.append(f"{layout.place(header, number)}: {label}{remedy}")
+        yield from filter(None, [meant])
 
 
 def _letters(column: int) -> str:

@@ -15,10 +15,13 @@ from bilevel.location.data.problem import (
     Link,
     LocationProblem,
     Market,
+    MarketChange,
     Node,
     Option,
     Plant,
+    PlantChange,
     Route,
+    Scenario,
     Site,
 )
 
@@ -30,7 +33,9 @@ _RARE: dict[type[Record], tuple[str, ...]] = {
     Market: OF_CURVES,
     Plant: OF_POWERS,
     Site: OF_POWERS,
-    Option: ("linear_cost",),
+    Option: ("linear_cost", "investment", "lead_time", "life"),
+    Leader: ("budget",),
+    PlantChange: OF_POWERS,
 }
 
 
@@ -96,7 +101,7 @@ def _kind(annotation: Any) -> Kind:
     return kinds.get(get_origin(annotation) or annotation) or _kind(get_args(annotation)[0])
 
 
-PERIOD = Column("period", "count", "Counted from 1; a row without one holds for every period")
+PERIOD = Column("period", "count", "Counted from 1, or a year; a row without one holds for every period")
 _FIRM = Column("firm", "name", "A name from the firms table", required=True)
 _SITE = Column("site", "name", "A node from the sites table", required=True)
 _ROLE = Column("role", "choice", "Exactly one firm is the leader", required=True, choices=("leader", "follower"))
@@ -139,4 +144,22 @@ DISCOUNTS = _table(
     "volume_discounts", "The leader's volume discounts", [_BUYER, _TIER, *columns_of(Discount)], ("tier",)
 )
 
-TABLES = (SETTINGS, NODES, MARKETS, FIRMS, PLANTS, SITES, OPTIONS, ROUTES, LINKS, CONGESTION, DISCOUNTS)
+_SCENARIO = Column("scenario", "name", "A name from the scenarios table", required=True)
+SCENARIOS = _table("scenarios", "Possible futures", columns_of(Scenario), ("name",))
+SCENARIO_MARKETS = _table(
+    "scenario_markets", "Markets that go their own way", [_SCENARIO, *columns_of(MarketChange)], ("scenario", "node")
+)
+SCENARIO_PLANTS = _table(
+    "scenario_plants", "Rivals' plants that differ", [_SCENARIO, *columns_of(PlantChange)], ("scenario", "firm", "node")
+)
+
+# Workbooks that are older than these tables may have sheets of their own by such names. Those lack this column.
+TELLING_COLUMN = {DISCOUNTS: "saving", SCENARIOS: "probability", SCENARIO_MARKETS: "demand", SCENARIO_PLANTS: "node"}
+TABLES = (SETTINGS, NODES, MARKETS, FIRMS, PLANTS, SITES, OPTIONS, ROUTES, LINKS, CONGESTION, *TELLING_COLUMN)
+
+# A matrix may stand in for the routes or the links, also under these names.
+FREIGHT, DISTANCES = Table("freight", "", ROUTES.columns), Table("distances", "", LINKS.columns)
+MATRIX_NAMES = {
+    **dict.fromkeys(("freight", "freight matrix", "freight rates", "freight costs", "transport costs"), FREIGHT),
+    **dict.fromkeys(("distance", "distances", "distance matrix"), DISTANCES),
+}

@@ -1,15 +1,13 @@
-"""Problems and results as sheets, ready to be written."""
+"""Problems as sheets, ready to be written."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from bilevel.formats.tables import schema
 from bilevel.formats.tables.cells import Sheet
 from bilevel.formats.tables.schema import Column, Table
+from bilevel.location.data.numbers import UNCHANGED
 from bilevel.location.data.problem import LocationProblem
-from bilevel.result import Result
-
-_AMOUNT = "#,##0.00"
 
 
 def problem_sheets(problem: LocationProblem) -> list[Sheet]:
@@ -26,12 +24,18 @@ def problem_sheets(problem: LocationProblem) -> list[Sheet]:
         schema.LINKS: map(dict, problem.links),
         schema.CONGESTION: map(dict, problem.congestion),
         schema.DISCOUNTS: (dict(each, tier=str(k)) for k, each in enumerate(problem.leader.volume_discounts, 1)),
+        schema.SCENARIOS: map(dict, problem.scenarios),
+        schema.SCENARIO_MARKETS: (dict(change, scenario=s.name) for s in problem.scenarios for change in s.markets),
+        schema.SCENARIO_PLANTS: (dict(change, scenario=s.name) for s in problem.scenarios for change in s.plants),
     }
     settings = schema.columns_of(LocationProblem)
     rows = [(column.name, getattr(problem, column.name) or column.default) for column in settings]
     sheets = [Sheet(schema.SETTINGS.name, list(schema.SETTINGS.column), rows, _notes(settings))]
     for table, items in records.items():
-        filled = [row for item in items for row in _rows(table, item, problem.periods)]
+        listed, labels = list(items), problem.years or range(1, problem.periods + 1)
+        # A blank among filled cells would look forgotten.
+        used = {name for item in listed for name, each in table.column.items() if item.get(name) != each.default}
+        filled = [row for item in listed for row in _rows(table, item, labels, used)]
         sheets.append(Sheet(table.name, list(table.column), filled, _notes(table.columns)))
     return sheets
 
@@ -43,70 +47,21 @@ def _notes(columns: Iterable[Column]) -> dict[str, str]:
     }
 
 
-def _rows(table: Table, fields: Mapping[str, Any], periods: int) -> Iterator[list[Any]]:
+def _rows(table: Table, fields: Mapping[str, Any], labels: Sequence[int], used: set[str]) -> Iterator[list[Any]]:
     """One row, or one a period if any number changes over time."""
     varies = any(isinstance(fields.get(column.name), tuple) for column in table.columns if column.varies)
-    for period in range(1, periods + 1) if varies else [None]:
-        yield [period if column is schema.PERIOD else _cell(column, fields, period) for column in table.columns]
+    for t, label in enumerate(labels) if varies else [(0, None)]:
+        yield [label if each is schema.PERIOD else _cell(each, fields, t, each.name in used) for each in table.columns]
 
 
-def _cell(column: Column, fields: Mapping[str, Any], period: int | None) -> Any:
+def _cell(column: Column, fields: Mapping[str, Any], t: int, is_used: bool) -> Any:
     value = fields.get(column.name)
-    if period and isinstance(value, tuple):
-        return schema.UNLIMITED if value[period - 1] is None else value[period - 1]
-    if column.is_rare and value == column.default:
+    if isinstance(value, tuple):
+        return schema.UNLIMITED if value[t] is None else value[t]
+    if column.name == "capacity" and value in (None, UNCHANGED):
+        return schema.UNLIMITED if value is None and is_used else None
+    if column.is_rare and value == column.default and not (is_used and column.name == "investment"):
         return None
     if column.kind == "flag":
         return "yes" if value else "no"
     return value
-
-
-def result_sheets(result: Result) -> list[Sheet]:
-    document = result.to_dict()
-    facts = [(key, value) for key, value in document.items() if not isinstance(value, dict | list | None)]
-    facts += [("note", note) for note in result.notes]
-    sheets = [Sheet("summary", ["item", "value"], facts)]
-    if result.values is not None:
-        sheets.append(Sheet("values", ["variable", "value"], list(result.values.items())))
-    if result.multipliers:
-        multipliers = [
-            (follower, kind, *entry)
-            for follower, each in result.multipliers.items()
-            for kind, entries in (("constraint", each.constraints), ("bound", each.bounds))
-            for entry in entries.items()
-        ]
-        sheets.append(Sheet("multipliers", ["follower", "kind", "name", "multiplier"], multipliers))
-    if result.conflict:
-        sheets.append(Sheet("conflict", ["constraint"], [(name,) for name in result.conflict]))
-    if result.periods is None:
-        return sheets
-    periods = list(enumerate(result.periods, 1))
-    firms = [(t, name, firm) for t, period in periods for name, firm in period.firms.items()]
-    tables: dict[str, tuple[list[str], list[Any]]] = {
-        "plan": (
-            ["site", *(f"period {t}" for t, _ in periods)],
-            [(site, *options) for site, options in (result.plan or {}).items()],
-        ),
-        "profits": (
-            ["period", "firm", "profit", "fixed_cost"],
-            [(t, name, firm.profit, firm.fixed_cost) for t, name, firm in firms],
-        ),
-        "prices": (
-            ["period", "market", "price"],
-            [(t, *price) for t, period in periods for price in period.prices.items()],
-        ),
-        "production": (
-            ["period", "firm", "node", "quantity"],
-            [(t, name, *made) for t, name, firm in firms for made in firm.production.items()],
-        ),
-        "shipments": (
-            ["period", "firm", "origin", "destination", "quantity"],
-            [(t, name, s.origin, s.destination, s.quantity) for t, name, firm in firms for s in firm.shipments],
-        ),
-    }
-    notes = {"profit": "Net of the fixed cost, and not discounted."}
-    for name, (header, rows) in tables.items():
-        # Two decimals would show a problem in very large units as zeros.
-        large = [key for k, key in enumerate(header) if any(isinstance(r[k], float) and abs(r[k]) >= 10 for r in rows)]
-        sheets.append(Sheet(name, header, rows, notes if "profit" in header else {}, dict.fromkeys(large, _AMOUNT)))
-    return sheets

@@ -73,7 +73,7 @@ def value_of(cell: Cell, column: Column, conventions: Conventions) -> Any:
         raise ValueError(cell.reason)
     if column.is_numeric:
         return _number(cell, column, conventions)
-    text = _text(cell)
+    text = text_of(cell)
     if column.kind == "flag":
         if text.lower() not in _FLAGS:
             raise ValueError(f"got {show(text)}; give yes or no")
@@ -88,7 +88,7 @@ def value_of(cell: Cell, column: Column, conventions: Conventions) -> Any:
     return whole if whole.isdigit() and whole in conventions.names and not isinstance(cell, Verbatim) else text
 
 
-def _text(cell: str | float | bool) -> str:
+def text_of(cell: Cell) -> str:
     if isinstance(cell, bool):
         return str(cell).upper()
     return str(cell) if isinstance(cell, str) else repr(cell).removesuffix(".0")
@@ -96,14 +96,14 @@ def _text(cell: str | float | bool) -> str:
 
 def _number(cell: str | float | bool, column: Column, conventions: Conventions) -> float | int | None:
     if isinstance(cell, bool):
-        raise ValueError(f"got {_text(cell)}; give a number")
+        raise ValueError(f"got {text_of(cell)}; give a number")
     if not isinstance(cell, str):
         number = cell
     elif column.is_limit and cell.lower() in _NO_LIMIT:
         return None
     elif cell.startswith("="):
         raise ValueError(f"the formula {show(cell)} has no stored value; type the number in")
-    elif column.name == "discount_rate" and cell.endswith("%"):
+    elif column.name in ("discount_rate", "growth", "probability") and cell.endswith("%"):
         number = float(Decimal(repr(number_in(cell[:-1].strip(), conventions.marks_for(cell)))) / 100)
     elif column.is_limit and not readings(cell):
         raise ValueError(f"got {show(cell)}; give a number alone, or the word {UNLIMITED}")

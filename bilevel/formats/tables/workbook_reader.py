@@ -24,9 +24,9 @@ _ESCAPE = re.compile("_x(00[01][0-9A-F]|005F|FFF[EF])_", re.IGNORECASE)
 
 def read_workbook(path: Path) -> LocationProblem:
     stored, typed, is_uncalculated = _open(read_bytes(path))
-    titles, mistakes = match_tables((sheet.title, sheet.title) for sheet in stored.worksheets)
+    titles, findings = match_tables((sheet.title, sheet.title) for sheet in stored.worksheets)
     grids = {table: _grid(stored[title], typed[title], is_uncalculated) for table, title in titles.items()}
-    return read_problem(grids, path.parent, mistakes)
+    return read_problem(grids, path.parent, findings)
 
 
 def _open(content: bytes) -> tuple[Any, Any, bool]:

@@ -31,12 +31,12 @@ class Root:
     def rounds(self, may_go_deep: bool) -> Iterator[None]:
         """Yields after each round, until the bound hardly falls, time runs out or the master fails."""
         periods = self._valuation.periods
-        if periods.has_raced:  # After an earlier search, its cuts show where this one should look.
+        if periods.has_raced:  # After an earlier search, its cuts show where to look, and two rounds do.
             if not self._solve():
                 return
             self._centre = self.shares
             yield
-        for done in range(1 + _RACE * periods.has_raced, _MOST_ROUNDS + 1):
+        for done in range(_MOST_ROUNDS - 1 if periods.has_raced else 1, _MOST_ROUNDS + 1):
             before = self.bound
             if not self._round((True, False) if done == _RACE else (periods.is_mild,)):
                 return

@@ -28,7 +28,7 @@ class Stages:
         _, self.sites, self.states = rules.capacity.shape
         self.capacity, self.budget = rules.capacity[self.period], rules.budget * LIMIT_SLACK
         self._is_change = rules.moves & ~np.eye(self.states, dtype=bool)
-        self._is_final: Mask = ~self._is_change.any(axis=2) & rules.moves.any(axis=2)
+        self._is_final: Mask = rules.moves.sum(axis=2) == 1
         # Beyond the trunk: whether an option that first stands here was ordered before the scenario was known.
         is_early = rules.ordered_before(outlook.revealed)[self.period] & (self.period >= self.trunk)[:, None, None]
         self._merged = self._alike().argmax(axis=2)  # by site and state

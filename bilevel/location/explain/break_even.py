@@ -1,7 +1,6 @@
 """How far demand can fall before a plan earns less than building nothing."""
 
 import math
-from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
@@ -10,19 +9,17 @@ from bilevel.location.decomposition.search import PlanSearch
 from bilevel.location.decomposition.solve import periods_for
 from bilevel.location.explain.record import BreakEven
 from bilevel.location.market.period import Period
-from bilevel.location.outlook import Outlook
-from bilevel.location.plans.rules import Plan
+from bilevel.location.outlook import Outlook, Policy
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 
-_WIDTH = 0.005
-_LEAST_FACTOR = 0.01
+_WIDTH = 0.01
 _MOST_TRIALS = 12
 
 
-def break_even(outlook: Outlook, plans: Sequence[Plan], options: Options, monitor: Monitor) -> BreakEven | None:
+def break_even(outlook: Outlook, policy: Policy, options: Options, monitor: Monitor) -> BreakEven | None:
     """By the secant method, within a bracket. None unless the plan builds and pays at today's demand."""
-    idle = outlook.first.rules.idle_plan()
+    idle, plans = outlook.first.rules.idle_plan(), [solution.plan for solution in policy]
     if all((plan == idle).all() for plan in plans) or not outlook.first.rules.allows(idle):
         return None
 
@@ -33,27 +30,33 @@ def break_even(outlook: Outlook, plans: Sequence[Plan], options: Options, monito
             own, staying = (
                 PlanSearch(changed.only(each), periods, options.gap, monitor) for each in (plans, [idle] * len(plans))
             )
-            own.stage = staying.stage = f"demand × {factor:.3f}"
-            staying.run(lambda value, bound: bound - value <= 1e-4 * abs(value))
-            own.run(lambda value, bound: value > -math.inf and (value >= staying.bound or bound < staying.value))
-        return own.value - staying.bound, own.bound - staying.value
+            own.stage = staying.stage = f"demand × {factor:.2f}"
+            if idle.any():
+                staying.run(lambda value, bound: bound - value <= 1e-4 * abs(value) < math.inf)
+            least, most = (staying.value, staying.bound) if idle.any() else (0.0, 0.0)
+            own.run(lambda value, bound: value > -math.inf and (value >= most or bound < least))
+        return own.value - most, own.bound - least
 
-    last = (1.0, gain(1.0)[0])
+    last = (1.0, gain(1.0)[0] if idle.any() else outlook.value(policy))
     if last[1] < 0:
         return None
-    pays, loses, factor = 1.0, 0.0, 0.75
+    pays, loses, factor = 1.0, 0.0, 0.6
     for _ in range(_MOST_TRIALS):
         least, most = gain(factor)
         if least < 0 <= most:
             break
         pays, loses = (factor, loses) if least >= 0 else (pays, factor)
-        if pays - loses <= _WIDTH * 1.001 or pays <= _LEAST_FACTOR:
+        if pays - loses <= _WIDTH * 1.001:
             break
         (before, earlier), last = last, (factor, least)
         root = factor - least * (factor - before) / (least - earlier) if least != earlier else -1.0
-        # Just past the root, so that the next trial closes the bracket from the other side.
-        factor = root + (_WIDTH / 2 if least < 0 else -_WIDTH / 2) if loses < root < pays else (loses + pays) / 2
-        factor = max(min(max(factor, loses + _WIDTH), pays - _WIDTH), _LEAST_FACTOR)
+        # The trials are whole percentages, the next one on the far side of the root.
+        factor = (
+            (math.ceil if least < 0 else math.floor)(root / _WIDTH) * _WIDTH
+            if loses < root < pays
+            else round((loses + pays) / 2, 2)
+        )
+        factor = round(min(max(factor, loses + _WIDTH), pays - _WIDTH), 2)
     return BreakEven(pays_at=pays, loses_at=loses or None)
 
 

@@ -24,9 +24,9 @@ from bilevel.monitor import Monitor
 from bilevel.options import NamedPlan, Options
 
 _MOST_RUNNERS_UP = 5
-_ROUGH = 0.1  # At first a loss is proven to this share of itself.
-# Then the searches are finished, the closest first, within this many times the first one's QPs.
-_WORK, _LEAST_QPS = 2.0, 1500
+_ROUGH = 0.2  # At first a loss is proven to this share of itself.
+# Then the searches are finished, the closest first, within so many times the first one's QPs. Small QPs are cheap.
+_WORK, _LEAST_ROUTES_IN_QPS = 2.5, 1_000_000
 
 
 def explain_location(problem: LocationProblem, options: Options, is_thorough: bool, monitor: Monitor) -> Explanation:
@@ -41,7 +41,7 @@ def explain_location(problem: LocationProblem, options: Options, is_thorough: bo
             return Explanation(result=conclude(outlook, outcome, options, monitor))
         inquiry = _Inquiry(whole, outlook, periods, outcome, options, monitor)
         plans = [solution.plan for solution in outcome.solutions]
-        limit = break_even(outlook, plans, options, monitor.aside(monitor.seconds_left / 5))
+        limit = break_even(outlook, outcome.solutions, options, monitor.aside(monitor.seconds_left / 5))
         inquiry.search(is_thorough)
     outcome = replace(outcome, solutions=inquiry.policies[0])
     is_same = all((solution.plan == plan).all() for solution, plan in zip(outcome.solutions, plans, strict=True))
@@ -71,7 +71,9 @@ class _Inquiry:
 
     def search(self, is_thorough: bool) -> None:
         periods, best, searches = self._periods, self._outlook.value(self._first), list(self._searches.values())
-        most = periods.workers.done + max(_WORK * periods.workers.done, _LEAST_QPS)
+        period = self._outlook.first.periods[0]
+        cheap = _LEAST_ROUTES_IN_QPS / (100 + period.leader.routes + period.rivals.routes)
+        most = periods.workers.done + max(_WORK * periods.workers.done, cheap)
         self._in_turns(searches, lambda value, bound: bound - value <= _ROUGH * max(best - bound, value - best))
         searches.sort(key=lambda search: -search.bound)
         self._in_turns(searches, lambda _value, _bound: not is_thorough and periods.workers.done > most)

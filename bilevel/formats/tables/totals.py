@@ -1,0 +1,58 @@
+"""Skips the rows in which an analyst adds the others up."""
+
+import math
+from collections.abc import Collection
+
+from bilevel.core.records import folded
+from bilevel.formats.tables.cells import Cell, Unreadable, Verbatim
+from bilevel.formats.tables.layout import Layout
+from bilevel.formats.tables.numerals import readings
+
+_WORDS = {"total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "totaal", "totale"}
+
+
+def skip_totals(layout: Layout, names: Collection[Cell]) -> None:
+    """The word is not enough, since a firm or a place may have that name. `names` are known to be real."""
+    by_number: dict[int, list[dict[str, Cell]]] = {}
+    for row, cells in layout.rows.items():
+        by_number.setdefault(int(row), []).append(cells)
+    above: list[list[dict[str, Cell]]] = []
+    since = 0
+    for number, parts in by_number.items():
+        word = next((cell for cell in layout.grid.rows[number].values() if says_total(cell)), None)
+        is_named = word in parts[0].values()
+        is_sum = word not in names and is_named and any(_adds_up(parts, rows) for rows in (above, above[since:]))
+        if word is None or not (is_sum or _lacks_a_value(layout, parts[0], is_named and word not in names)):
+            above.append(parts)
+            continue
+        since, layout.rows = len(above), {row: cells for row, cells in layout.rows.items() if int(row) != number}
+        layout.warnings.append(f"{layout.place(number)}: left out, since it is a total")
+
+
+def says_total(cell: Cell) -> bool:
+    return isinstance(cell, str) and not isinstance(cell, Verbatim) and folded(cell) in _WORDS
+
+
+def _lacks_a_value(layout: Layout, cells: dict[str, Cell], counts_numbers: bool) -> bool:
+    required = (layout.table.column[name] for name in layout.columns if layout.table.column[name].required)
+    return any(each.name not in cells and (counts_numbers or not each.is_numeric) for each in required)
+
+
+def _adds_up(parts: list[dict[str, Cell]], rows: list[list[dict[str, Cell]]]) -> bool:
+    """Whether one of its numbers is the sum of several above it, in all periods or in its own."""
+    cells = parts[0]
+    same_period = [row for row in rows if row[0].get("period") == cells.get("period")]
+    for name, cell in cells.items():
+        if isinstance(cell, Unreadable):
+            return True
+        for some in (rows, same_period) if name != "period" else ():
+            terms = [value for row in some if (value := _number(row[0].get(name)))]
+            if len(terms) > 1 and math.isclose(math.fsum(terms), _number(cell), rel_tol=1e-3):
+                return True
+    return False
+
+
+def _number(cell: Cell | None) -> float:
+    if isinstance(cell, str):
+        return next(iter(readings(cell).values()), 0.0)
+    return float(cell) if isinstance(cell, float | int) else 0.0
