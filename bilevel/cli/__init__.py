@@ -13,7 +13,19 @@ from bilevel.cli.startup import tune_process
 from bilevel.errors import BilevelError, InputError
 from bilevel.reports.text import printable
 
-COMMANDS = ("solve", "verify", "compare", "paper", "convert", "generate", "export", "study", "solvers")
+COMMANDS = (
+    "solve",
+    "explain",
+    "sweep",
+    "verify",
+    "compare",
+    "paper",
+    "convert",
+    "generate",
+    "export",
+    "study",
+    "solvers",
+)
 INTERRUPTED = 130
 
 

@@ -8,9 +8,8 @@ import click
 import bilevel
 from bilevel import Comparison, compare
 from bilevel.cli import INTERRUPTED, flags
-from bilevel.cli.delivery import check_report_path, deliver, may_write, print_json
+from bilevel.cli.delivery import check_json_path, check_report_path, deliver, may_write, print_json
 from bilevel.cli.progress import showing_progress
-from bilevel.formats.files import check_distinct, check_writable, is_device
 from bilevel.formats.json_file import write_json
 from bilevel.location.data.problem import LocationProblem
 from bilevel.reports.text import printable
@@ -33,7 +32,7 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
     """
     problem = cast(LocationProblem, bilevel.load(file))  # `compare` refuses any other kind.
     if output:
-        _check_output_path(output, file, options["fix"])
+        check_json_path(output, "a comparison", file, options["fix"])
     if report:
         check_report_path(report, file, options["fix"])
     with showing_progress() as progress:
@@ -54,14 +53,6 @@ def command(file: Path, as_json: bool, output: Path | None, report: Path | None,
     if comparison.exact is None:
         remedy = "try another --solver or --method" if options["time_limit"] is None else "raise --time-limit"
         raise bilevel.SolveError(f"the exact solve gave no verified point to compare with; {remedy}")
-
-
-def _check_output_path(path: Path, *others: Path | None) -> None:
-    check_writable(path)
-    if path.suffix.lower() != ".json" and not is_device(path):
-        raise bilevel.InputError("a comparison is saved as JSON; end the name with .json", source=str(path))
-    for other in filter(None, others):
-        check_distinct(path, other)
 
 
 def _show(problem: LocationProblem, comparison: Comparison, as_json: bool) -> None:

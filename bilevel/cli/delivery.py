@@ -12,7 +12,7 @@ import click
 
 from bilevel.cli.progress import say
 from bilevel.errors import BilevelError, InputError, Mistake
-from bilevel.formats.files import check_writable, is_device
+from bilevel.formats.files import check_distinct, check_writable, is_device
 from bilevel.formats.json_file import json_text
 from bilevel.reports.text import printable
 
@@ -25,6 +25,14 @@ def check_report_path(path: Path, *others: Path | None) -> None:
     for other in filter(None, others):
         if path.resolve() == other.resolve() and not is_device(path):
             raise InputError("is also another of this command's files; give the report its own name", source=str(path))
+
+
+def check_json_path(path: Path, kind: str, *others: Path | None) -> None:
+    check_writable(path)
+    if path.suffix.lower() != ".json" and not is_device(path):
+        raise InputError(f"{kind} is saved as JSON; end the name with .json", source=str(path))
+    for other in filter(None, others):
+        check_distinct(path, other)
 
 
 def may_write(path: Path, has_answer: bool, solve: str) -> bool:

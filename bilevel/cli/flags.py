@@ -53,11 +53,23 @@ entrant = _all_of(
     click.option("--fix", type=PATH, metavar="PLAN.json", help="Solve for this plan only."),
     sites,
 )
+_gap = click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]")
 limits = _all_of(
-    click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]"),
+    _gap,
     click.option("--time-limit", type=float, metavar="SECONDS", help="Then report the best point and the bound."),
     click.option("--threads", type=int, help="[default: the available cores]"),
 )
+
+
+def runs(seconds: int) -> Decorator:
+    """For commands that make many solves."""
+    return _all_of(
+        click.option("--time-limit", type=float, metavar="SECONDS", help=f"For each run.  [default: {seconds}]"),
+        _gap,
+        click.option("--threads", type=int, help="For each run.  [default: 1]"),
+        click.option("--jobs", type=int, help="Runs at once on this machine.  [default: cores / threads]"),
+        click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler."),
+    )
 
 
 def given(flags: dict[str, Any]) -> dict[str, Any]:

@@ -59,11 +59,7 @@ def _whole_numbers(word: str) -> list[int]:
 @_several("--without", "NAMES", "Strengthenings to switch off: none, each, or names joined by +.")
 @_several("--cuts", "NAMES", "A plugin's cuts to add: none, or names joined by +.")
 @click.option("--plugin", "plugins", multiple=True, metavar="FILE.py|MODULE", help="Registers encodings and cuts.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="For each run.  [default: 20]")
-@click.option("--gap", type=float, help="Relative gap at which a point counts as optimal.  [default: 1e-6]")
-@click.option("--threads", type=int, help="For each run.  [default: 1]")
-@click.option("--jobs", type=int, help="Runs at once on this machine.  [default: cores / threads]")
-@click.option("--scheduler", metavar="ADDRESS", help="Send the runs to this Dask scheduler.")
+@flags.runs(seconds=20)
 def command(files: tuple[Path, ...], output: Path, jobs: int | None, scheduler: str | None, **chosen: Any) -> None:
     """Compare formulations on problem files, or run the study in a .toml FILE.
 

@@ -7,6 +7,7 @@ import click
 from bilevel.comparison import TITLES, Comparison
 from bilevel.location.data.problem import LocationProblem
 from bilevel.reports import proof
+from bilevel.reports.captions import Captions
 from bilevel.reports.columns import captioned, paragraph, table
 from bilevel.reports.plan import has_no_advice, steps_of
 from bilevel.reports.text import alike, duration, number, percent
@@ -22,7 +23,7 @@ def comparison_text(problem: LocationProblem, comparison: Comparison, width: int
     if solved:
         plans = {TITLES[name]: _plan(problem, result) for name, result in solved.items()}
         parts += [
-            _summary(comparison, solved, width),
+            _summary(Captions(problem), comparison, solved, width),
             click.style("Plans\n", bold=True) + captioned(plans, width),
             _firms(problem, comparison, solved, width),
         ]
@@ -32,7 +33,7 @@ def comparison_text(problem: LocationProblem, comparison: Comparison, width: int
     return "\n\n".join(parts)
 
 
-def _summary(comparison: Comparison, solved: dict[str, Result], width: int) -> str:
+def _summary(captions: Captions, comparison: Comparison, solved: dict[str, Result], width: int) -> str:
     money = alike((result.objective or 0.0 for result in solved.values()), digits=7)
     rows = []
     for name, result in solved.items():
@@ -42,7 +43,8 @@ def _summary(comparison: Comparison, solved: dict[str, Result], width: int) -> s
             if shortfall.share is not None and abs(shortfall.share) < _NOISE:
                 lost = ["0", "0%"]
         rows.append([TITLES[name], result.status, money(result.objective or 0.0), *lost, duration(result.seconds)])
-    return table(["Approach", "Status", "Profit", "Shortfall", "Share", "Time"], rows, width, text_columns=2)
+    amounts = [captions.title(caption, "money") for caption in ("Profit", "Shortfall")]
+    return table(["Approach", "Status", *amounts, "Share", "Time"], rows, width, text_columns=2)
 
 
 def _plan(problem: LocationProblem, result: Result) -> str:
@@ -51,7 +53,9 @@ def _plan(problem: LocationProblem, result: Result) -> str:
     plan = result.plan or {}
     sites: dict[str, list[str]] = {site: [] for site in plan}
     for step in steps_of(problem, plan):
-        sites[step.site].append(step.option.name + (f" from period {step.start + 1}" if step.start else ""))
+        sites[step.site].append(
+            step.option.name + (f" from {Captions(problem).period(step.start)}" if step.start else "")
+        )
     return "; ".join(f"{site}: {', '.join(steps)}" for site, steps in sites.items()) or "stay out"
 
 
@@ -63,7 +67,11 @@ def _firms(problem: LocationProblem, comparison: Comparison, solved: dict[str, R
     firms = [firm.name for firm in (problem.leader, *problem.followers)]
     profits = {firm: [total(periods, firm) for periods in markets.values()] for firm in firms}
     money = alike(value for values in profits.values() for value in values)
-    return table(["Profit", *markets], [[firm, *map(money, values)] for firm, values in profits.items()], width)
+    return table(
+        [Captions(problem).title("Profit", "money"), *markets],
+        [[firm, *map(money, values)] for firm, values in profits.items()],
+        width,
+    )
 
 
 def _remarks(comparison: Comparison, name: str) -> Iterator[str]:

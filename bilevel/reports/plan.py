@@ -1,5 +1,6 @@
 """A plan as the steps that a planner takes, and as one sentence."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Literal
@@ -7,10 +8,12 @@ from typing import Literal
 from bilevel.location.data.numbers import at
 from bilevel.location.data.problem import LocationProblem, Option
 from bilevel.options import NamedPlan
-from bilevel.reports.text import counted, listed
+from bilevel.reports.captions import Captions
+from bilevel.reports.text import listed
 from bilevel.result import Result
 
-_MOST_NAMED = 6
+_MOST_DATED = 6  # steps
+_MOST_NAMED = 12  # sites
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,14 @@ class Step:
     @property
     def fixed_cost(self) -> float:
         return at(self.option.fixed_cost, self.start)
+
+    @property
+    def ordered(self) -> int | None:
+        return None if self.action == "keep" else self.start - self.option.lead_time
+
+    @property
+    def investment(self) -> float:
+        return 0.0 if self.ordered is None else at(self.option.investment, self.ordered)
 
 
 def steps_of(problem: LocationProblem, plan: NamedPlan) -> list[Step]:
@@ -55,14 +66,39 @@ def decision(problem: LocationProblem, plan: NamedPlan) -> str:
         return "Stay out of the market: build nothing."
     if not changes:
         return f"Build nothing new, and keep {'the plant that stands' if len(steps) == 1 else 'the plants that stand'}."
-    by_name = len(changes) <= _MOST_NAMED
+    return _sentence(problem, changes, is_dated=len(changes) <= _MOST_DATED and problem.periods > 1)
+
+
+def policy_sentence(problem: LocationProblem, plans: Sequence[NamedPlan]) -> str:
+    """What all scenarios have in common, and then the rest."""
+    if all(plan == plans[0] for plan in plans):
+        return decision(problem, plans[0])
+    changes = [
+        {(s.site, s.option.name, s.start): s for s in steps_of(problem, plan) if s.action != "keep"} for plan in plans
+    ]
+    common = [step for key, step in changes[0].items() if all(key in each for each in changes)]
+    others = [step for own in changes for key, step in own.items() if not all(key in each for each in changes)]
+    first = _sentence(problem, common, is_dated=len(common) <= _MOST_DATED) if common else "Wait."
+    rest = _sentence(problem, sorted(others, key=lambda step: (step.action, step.start)), is_dated=False)
+    return f"{first} Depending on the scenario, {rest[0].lower()}{rest[1:].replace('; expand at', ', and expand at')}"
+
+
+def timing(problem: LocationProblem) -> str:
+    """When orders may depend on the scenario."""
+    if problem.revealed is None or problem.revealed > problem.periods:
+        return "One plan serves all scenarios."
+    return f"Orders from {Captions(problem).period(problem.revealed - 1)} on depend on the scenario."
+
+
+def _sentence(problem: LocationProblem, changes: Sequence[Step], is_dated: bool) -> str:
     clauses = []
     for action in dict.fromkeys(step.action for step in changes):
-        phrases = []
-        for start, steps_then in groupby((step for step in changes if step.action == action), lambda step: step.start):
-            sites = [site_name(step.site) for step in steps_then]
-            when = f" in period {start + 1}" if problem.periods > 1 else ""
-            phrases.append(f"at {listed(sites) if by_name else counted(len(sites), 'site')}{when}")
+        phrases, own = [], (step for step in changes if step.action == action)
+        for start, steps in groupby(own, lambda step: step.start * is_dated):
+            sites = list(dict.fromkeys(site_name(step.site) for step in steps))
+            if len(sites) > _MOST_NAMED + 1:
+                sites[_MOST_NAMED:] = [f"{len(sites) - _MOST_NAMED} more sites"]
+            phrases.append(f"at {listed(sites)}" + f" in {Captions(problem).period(start)}" * is_dated)
         clauses.append(f"{action} {listed(phrases)}")
     sentence = "; ".join(clauses)
     return f"{sentence[0].upper()}{sentence[1:]}."
@@ -77,10 +113,16 @@ def headline(problem: LocationProblem, result: Result) -> str:
     """The decision, which must not read as advice when a search stopped short of a proof."""
     if has_no_advice(result):
         return "No advice yet: the search stopped before it had found a plan that pays."
-    sentence = decision(problem, result.plan or {})
+    plans = [each.plan for each in result.scenarios.values()] if result.scenarios else [result.plan or {}]
+    sentence = policy_sentence(problem, plans)
     if result.status == "optimal" or result.behaviour == "price-taker":
         return sentence
     return f"Best plan found, not proven. {sentence}"
+
+
+def likeliest_scenario(result: Result) -> str:
+    scenarios = result.scenarios or {}
+    return max(scenarios, key=lambda name: scenarios[name].probability, default="")
 
 
 def site_name(node: str) -> str:

@@ -9,6 +9,7 @@ _WITHOUT_A_POINT = {
     "unbounded": "Unbounded: the objective improves without limit.",
     "unknown": "Unknown: no verified point was found, which does not mean that there is none.",
 }
+_RESTRICTIONS = {"forbidden": "without", "required": "with"}
 _METHODS = {
     "kkt": "the combined KKT model",
     "decomposition": "decomposition by period",
@@ -27,6 +28,8 @@ def verdict(result: Result) -> str:
         if result.statistics.get("plan") == "fixed":
             return "Optimal for the given plan: the shipments are verified and proven best. No other plan was tried."
         scope = " for a firm that plays Cournot" if result.behaviour == "cournot" else ""
+        rules = [f"{word} {result.statistics[key]}" for key, word in _RESTRICTIONS.items() if key in result.statistics]
+        scope += f" among plans {' and '.join(rules)}" if rules else ""
         margin = f" by more than {gap_text(result.gap)}" if result.gap else ""
         return f"Optimal{scope}: the {thing} is verified, and it is proven that no other beats it{margin}."
     if result.behaviour == "price-taker":
@@ -41,12 +44,14 @@ def facts(result: Result) -> dict[str, str]:
     """The figures that exist, by their captions."""
     found = {}
     objective = "Objective" if result.behaviour is None and result.plan is None else "Discounted profit"
+    objective = "Expected profit" if result.scenarios else objective
+    unit = f" {result.units['money']}" if result.units and "money" in result.units else ""
     if result.predicted_objective is not None:
-        found["Predicted profit"], objective = number(result.predicted_objective), "Actual profit"
+        found["Predicted profit"], objective = number(result.predicted_objective) + unit, "Actual profit"
     if result.objective is not None:
-        found[objective] = number(result.objective, 10 if result.plan is None else 7)
+        found[objective] = number(result.objective, 10 if result.plan is None else 7) + unit
     if result.bound is not None:
-        found["Bound"] = number(result.bound, 10 if result.plan is None else 7)
+        found["Bound"] = number(result.bound, 10 if result.plan is None else 7) + unit
     if result.gap is not None:
         found["Gap"] = gap_text(result.gap)
     if result.plan is None and (pairs := _pairs(result)):

@@ -4,22 +4,29 @@ import shutil
 import statistics
 import sys
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import click
 
 from bilevel.formats.problems import Problem
 from bilevel.general.problem import GeneralProblem
 from bilevel.location.data.problem import LocationProblem
+from bilevel.location.explain.record import Explanation
 from bilevel.options import NamedPlan
 from bilevel.reports import proof
+from bilevel.reports.captions import Captions
+from bilevel.reports.cash import cash_flow
 from bilevel.reports.columns import captioned, paragraph, table
-from bilevel.reports.plan import headline, steps_of
+from bilevel.reports.findings import Findings
+from bilevel.reports.plan import Step, headline, likeliest_scenario, steps_of
 from bilevel.reports.text import alike, counted, number
 from bilevel.reports.values import owners
 from bilevel.result import PeriodResult, Result
 
 # Longer tables would push the decision off the screen.
-_MOST_MARKETS = 30
+_MOST_MARKETS = 12
+_MOST_RIVALS = 6
 _MOST_VALUES = 30
 _MOST_NONZERO_VALUES = 200
 _PIPE_WIDTH = 120
@@ -31,41 +38,117 @@ def terminal_width() -> int:
 
 def result_text(problem: Problem, result: Result, width: int) -> str:
     """With styles for `click.echo`, which drops them in a pipe."""
-    parts = [click.style(paragraph(problem.name, width), bold=True)] if problem.name else []
     if isinstance(problem, GeneralProblem):
-        parts += _values(problem, result.values, width) if result.values else []
-    elif result.plan is not None and result.periods is not None:
-        parts += [paragraph(headline(problem, result), width), *_plan(problem, result.plan, width)]
-        parts += [_profits(problem, result.periods, width), *_prices(result.periods, width)]
-    colour = "green" if result.status == "optimal" else "yellow"
-    parts += [click.style(paragraph(proof.verdict(result), width), fg=colour), captioned(proof.facts(result), width)]
+        values = _values(problem, result.values, width) if result.values else ()
+        return "\n\n".join([*_name(problem, width), *values, *_proof(result, width)])
+    parts = list(_decision(problem, result, width))
+    if result.periods is not None:
+        likeliest = f"The tables below are those of {likeliest_scenario(result)}, the likeliest scenario."
+        parts += [paragraph(likeliest, width)] if result.scenarios else []
+        parts += [*_cash(problem, result, width), _profits(problem, result.periods, width)]
+        parts += _prices(problem, result.periods, width)
     return "\n\n".join(parts)
 
 
-def _plan(problem: LocationProblem, plan: NamedPlan, width: int) -> Iterator[str]:
-    if steps := steps_of(problem, plan):
-        capacity, cost = alike(step.capacity for step in steps), alike(step.fixed_cost for step in steps)
+def explanation_text(problem: LocationProblem, explanation: Explanation, width: int) -> str:
+    parts, findings = list(_decision(problem, explanation.result, width)), Findings(problem, explanation)
+    title = partial(Captions(problem).title, kind="money")
+    if rows := [[row.site, row.with_site, row.without_site, row.worth] for row in findings.sites]:
+        parts.append(table(["Site", title("Best with"), title("Best without"), title("Worth")], rows, width))
+    if findings.has_open_bounds:
+        parts.append(
+            paragraph("In brackets: the proven bound. With --gap and more time, each is proven to that gap.", width)
+        )
+    if findings.runners_up:
+        parts.append(table(["Runner-up sites", title("Profit"), title("Loses")], findings.runners_up, width))
+    return "\n\n".join(filter(None, [*parts, "\n".join(paragraph(each, width) for each in findings.sentences())]))
+
+
+def _name(problem: Problem, width: int) -> list[str]:
+    return [click.style(paragraph(problem.name, width), bold=True)] if problem.name else []
+
+
+def _proof(result: Result, width: int) -> list[str]:
+    colour = "green" if result.status == "optimal" else "yellow"
+    return [click.style(paragraph(proof.verdict(result), width), fg=colour), captioned(proof.facts(result), width)]
+
+
+def _decision(problem: LocationProblem, result: Result, width: int) -> Iterator[str]:
+    yield from _name(problem, width)
+    if result.plan is not None and result.periods is not None:
+        yield click.style(paragraph(headline(problem, result), width), bold=True)
+        plans = {name: each.plan for name, each in (result.scenarios or {}).items()} or {"": result.plan}
+        yield from _steps(problem, plans, width)
+    if result.scenarios:
+        money, title = alike((each.objective for each in result.scenarios.values()), 5), Captions(problem).title
         rows = [
-            [s.site, s.action, s.option.name, str(s.start + 1), capacity(s.capacity), cost(s.fixed_cost)] for s in steps
+            [name, f"{number(100 * s.probability, 3)}%", money(s.objective)] for name, s in result.scenarios.items()
         ]
-        yield table(["Site", "Action", "Option", "Period", "Capacity", "Fixed cost"], rows, width, text_columns=3)
+        yield table(["Scenario", "Chance", title("Profit", "money")], rows, width)
+    yield from _proof(result, width)
+
+
+def _steps(problem: LocationProblem, plans: dict[str, NamedPlan], width: int) -> Iterator[str]:
+    """Each step once, with the scenarios that take it."""
+    takers: dict[Step, list[str]] = {}
+    for name, plan in plans.items():
+        for step in steps_of(problem, plan):
+            takers.setdefault(replace(step, length=1), []).append(name)
+    steps, captions = sorted(takers, key=lambda step: (step.start, step.action != "keep")), Captions(problem)
+    columns = {
+        "Site": [step.site for step in steps],
+        "Action": [str(step.action) for step in steps],
+        "Option": [step.option.name for step in steps],
+    }
+    if any(len(names) < len(plans) for names in takers.values()):
+        columns["Scenarios"] = ["all" if len(takers[step]) == len(plans) else ", ".join(takers[step]) for step in steps]
+    text_columns = len(columns)
+    if any(step.option.lead_time for step in steps):
+        columns["Ordered"] = ["" if step.ordered is None else captions.label(step.ordered) for step in steps]
+    columns["Stands" if "Ordered" in columns else captions.noun] = [captions.label(step.start) for step in steps]
+    amounts = {
+        captions.title("Capacity", "quantity"): [step.capacity for step in steps],
+        captions.title("Fixed cost", "money"): [step.fixed_cost for step in steps],
+    }
+    if problem.has_investments:
+        amounts[captions.title("Investment", "money")] = [step.investment for step in steps]
+    columns |= {caption: list(map(alike(values), values)) for caption, values in amounts.items()}
+    if steps:
+        yield table(list(columns), list(zip(*columns.values(), strict=True)), width, text_columns)
+
+
+def _cash(problem: LocationProblem, result: Result, width: int) -> Iterator[str]:
+    if figures := {row.when: (row.profit, row.invested, row.flow, row.total) for row in cash_flow(problem, result)}:
+        money, total = alike(value for row in figures.values() for value in row), _total(problem)
+        header = [Captions(problem).title("Cash flow", "money"), "Profit", "Invested", "Net", f"{total} so far"]
+        yield table(header, [[when, *map(money, row)] for when, row in figures.items()], width)
+
+
+def _total(problem: LocationProblem) -> str:
+    return "Discounted" if problem.discount_rate else "Total"
 
 
 def _profits(problem: LocationProblem, periods: Sequence[PeriodResult], width: int) -> str:
+    leader, rivals = problem.leader.name, [firm.name for firm in problem.followers]
+    groups = [(leader if leader == "leader" else f"{leader} (leader)", [leader])]
+    groups += (
+        [(name, [name]) for name in rivals] if len(rivals) <= _MOST_RIVALS else [(f"all {len(rivals)} rivals", rivals)]
+    )
     rows = []
-    for firm in (problem.leader, *problem.followers):
-        profits = [period.firms[firm.name].profit for period in periods]
+    for name, firms in groups:
+        profits = [sum(period.firms[firm].profit for firm in firms) for period in periods]
         total = sum(problem.discount(t) * profit for t, profit in enumerate(profits))
-        name = f"{firm.name} (leader)" if firm is problem.leader and firm.name != "leader" else firm.name
         rows.append((name, [*profits, total] if len(periods) > 1 else profits))
-    return _by_period("Profit", rows, len(periods), width, "Discounted" if problem.discount_rate else "Total")
+    caption = "Operating profit" if problem.has_investments else "Profit"
+    return _by_period(problem, Captions(problem).title(caption, "money"), rows, width, _total(problem))
 
 
-def _prices(periods: Sequence[PeriodResult], width: int) -> Iterator[str]:
-    markets = list(periods[0].prices)
+def _prices(problem: LocationProblem, periods: Sequence[PeriodResult], width: int) -> Iterator[str]:
+    markets, title = list(periods[0].prices), Captions(problem).title("Price", "price")
     if len(markets) <= _MOST_MARKETS:
-        rows = [(market, [period.prices[market] for period in periods]) for market in markets]
-        yield _by_period("Price", rows, len(periods), width)
+        yield _by_period(
+            problem, title, [(each, [period.prices[each] for period in periods]) for each in markets], width
+        )
         return
     prices = [[price for price in period.prices.values() if price is not None] for period in periods]
     rows = [
@@ -73,15 +156,15 @@ def _prices(periods: Sequence[PeriodResult], width: int) -> Iterator[str]:
         ("median", [statistics.median(each) if each else None for each in prices]),
         ("lowest", [min(each, default=None) for each in prices]),
     ]
-    yield _by_period("Price", rows, len(periods), width)
+    yield _by_period(problem, title, rows, width)
     yield paragraph(f"--report, --output and --json give the price in each of the {len(markets):,} markets.", width)
 
 
 def _by_period(
-    title: str, rows: Sequence[tuple[str, Sequence[float | None]]], periods: int, width: int, last: str = ""
+    problem: LocationProblem, title: str, rows: Sequence[tuple[str, Sequence[float | None]]], width: int, last: str = ""
 ) -> str:
-    written = alike(value for _, values in rows for value in values)
-    header = [title, *(f"Period {t + 1}" for t in range(periods)), *([last] if last and periods > 1 else [])]
+    written, periods = alike(value for _, values in rows for value in values), range(problem.periods)
+    header = [title, *map(Captions(problem).heading, periods), *([last] if last and len(periods) > 1 else [])]
     return table(header, [[name, *map(written, values)] for name, values in rows], width)
 
 

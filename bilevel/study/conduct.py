@@ -5,12 +5,10 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from bilevel.errors import InputError
-from bilevel.options import Options
 from bilevel.study import report
 from bilevel.study.design import Study
 from bilevel.study.findings import Row, judged
-from bilevel.study.pools import DaskPool, LocalPool, Pool
+from bilevel.study.pools import pool_for
 from bilevel.study.run import Run
 from bilevel.study.schedule import Schedule
 from bilevel.study.store import opened
@@ -32,7 +30,7 @@ def conduct(
 ) -> Outcome:
     """After Ctrl-C the tables hold the runs that had ended."""
     tell, schedule = listener or (lambda *_: None), Schedule(study)
-    with closing(_pool(study, jobs, scheduler)) as pool, opened(output, report.FILES) as store:
+    with closing(pool_for(jobs, scheduler, study.threads)) as pool, opened(output, report.FILES) as store:
         job_of = schedule.jobs(pool.versions())
         names = {job.key: instance.name for (instance, _), job in job_of.items()}
         runs = store.kept(job_of.values())
@@ -57,13 +55,3 @@ def conduct(
         if not interrupted:
             report.write_plots(output, outcome.rows, grids)
     return outcome
-
-
-def _pool(study: Study, jobs: int | None, scheduler: str | None) -> Pool:
-    if scheduler is not None:
-        if jobs is not None:
-            raise InputError("with --scheduler the Dask workers decide how many runs go at once; leave out --jobs")
-        return DaskPool(scheduler)
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs: got {jobs}; give 1 or more")
-    return LocalPool(jobs or max(1, Options().cores // study.threads))

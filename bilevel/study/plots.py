@@ -3,29 +3,21 @@
 import itertools
 import math
 import textwrap
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
 from typing import Any, Literal
 
-import matplotlib
-from matplotlib import font_manager, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from bilevel.formats.files import replacing
 from bilevel.reports.text import printable
+from bilevel.study.figures import COLOURS, MARKERS, new_figure
 from bilevel.study.findings import Row
 
 Curve = list[tuple[float, float]]
 
-# The palette of Okabe and Ito, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 _DASHES = ("-", "--", "-.", ":")
-_MARKERS = "osD^v<>"
-_FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Microsoft YaHei", "WenQuanYi Zen Hei", "Arial Unicode MS")
 _MOST_NAMED = 14
 _LEAST_SECONDS = 0.01  # Ratios of shorter times are noise.
 
@@ -62,7 +54,7 @@ def draw_profiles(panels: Sequence[tuple[str, dict[str, list[float]]]], paths: S
     columns = min(len(panels), 2)
     height = math.ceil(len(panels) / columns)
     longest_legend = max(len(ratios) for _, ratios in panels)
-    with _figure((6.0 * columns, max(2.9, 0.8 + 0.3 * longest_legend) * height), paths) as figure:
+    with new_figure((6.0 * columns, max(2.9, 0.8 + 0.3 * longest_legend) * height), paths) as figure:
         for k, (title, ratios) in enumerate(panels):
             axes = figure.add_subplot(height, columns, k + 1)
             end = 1.3 * max([1.6, *(ratio for each in ratios.values() for ratio in each if ratio < math.inf)])
@@ -86,10 +78,10 @@ def draw_root_gaps(curves: Mapping[str, Curve], with_perspective: Mapping[str, C
     styles: dict[str, dict[str, Any]] = {
         name: style | {"marker": marker, "markersize": 4}
         for name, style, marker in zip(
-            {**curves, **with_perspective}, _styles(), itertools.cycle(_MARKERS), strict=False
+            {**curves, **with_perspective}, _styles(), itertools.cycle(MARKERS), strict=False
         )
     }
-    with _figure((2.4 + 4.0 * len(panels), 3.8), paths) as figure:
+    with new_figure((2.4 + 4.0 * len(panels), 3.8), paths) as figure:
         entries: dict[str, Any] = {}
         for k, (title, shown) in enumerate(panels):
             axes = figure.add_subplot(1, len(panels), k + 1)
@@ -108,12 +100,12 @@ def _with_mean(axes: Axes, curves: Sequence[Curve]) -> dict[str, Any]:
         (faint,) = axes.plot(*zip(*curve, strict=True), marker=".", color="0.7", linewidth=0.7)
     shared = sorted(set.intersection(*({weight for weight, _ in curve} for curve in curves)))
     means = [fmean(dict(curve)[weight] for curve in curves) for weight in shared]
-    return {"one instance": faint, "mean": axes.plot(shared, means, marker="o", color=_COLOURS[0])[0]}
+    return {"one instance": faint, "mean": axes.plot(shared, means, marker="o", color=COLOURS[0])[0]}
 
 
 def _styles() -> Iterator[dict[str, Any]]:
     """Colour and dash both change from line to line, so that lines which coincide stay visible."""
-    for colour, dash in zip(itertools.cycle(_COLOURS), itertools.cycle(_DASHES)):
+    for colour, dash in zip(itertools.cycle(COLOURS), itertools.cycle(_DASHES)):
         yield {"color": colour, "linestyle": dash}
 
 
@@ -121,26 +113,3 @@ def _legend(axes: Axes, lines: Mapping[str, Any]) -> None:
     # Given with their lines, names that start with an underscore are shown too.
     texts = [textwrap.fill(printable(name), 30, break_on_hyphens=False) for name in lines]
     axes.legend(list(lines.values()), texts, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-
-
-@contextmanager
-def _figure(size: tuple[float, float], paths: Sequence[Path]) -> Iterator[Figure]:
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    style: Any = {
-        "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)],
-        "font.size": 9,
-        "text.parse_math": False,  # A name such as $x_1$ stays text.
-        "text.usetex": False,
-        "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.grid": True,
-        "grid.color": "0.92",
-    }
-    with matplotlib.rc_context(style), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(size, layout="constrained")
-        yield figure
-        for path in paths:
-            with replacing(path) as scratch:
-                figure.savefig(scratch, dpi=150)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import Any, Protocol
 
+from bilevel.core.cores import available_cores
 from bilevel.errors import InputError, SolveError, UnsupportedError
 from bilevel.study.machine import installed_versions, versions_for
 from bilevel.study.process import run_in_process
@@ -87,6 +88,16 @@ class DaskPool:
 
     def _lost(self) -> SolveError:
         return SolveError(f"the scheduler at {self._address} was lost; run the same command again to resume")
+
+
+def pool_for(jobs: int | None, scheduler: str | None, threads: int) -> Pool:
+    if scheduler is not None:
+        if jobs is not None:
+            raise InputError("with --scheduler the Dask workers decide how many runs go at once; leave out --jobs")
+        return DaskPool(scheduler)
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs: got {jobs}; give 1 or more")
+    return LocalPool(jobs or max(1, available_cores() // threads))
 
 
 def _versions_on_worker() -> dict[str, str]:

@@ -54,6 +54,7 @@ class Run(Record):
     seconds: float | None = None
     peak_megabytes: float | None = None
     plan: NamedPlan | None = None
+    scenario_plans: dict[str, NamedPlan] | None = None
     statistics: Statistics = Field(default_factory=dict)
 
     @property

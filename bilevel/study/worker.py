@@ -57,6 +57,7 @@ def perform(job: Job) -> Iterator[Run]:
         **{
             name: getattr(result, name) for name in ("method", "solver", "objective", "bound", "gap", "seconds", "plan")
         },
+        scenario_plans={name: each.plan for name, each in (result.scenarios or {}).items()} or None,
         root_bound=statistics.pop("root_bound", None),
         statistics=statistics,
         peak_megabytes=peak_megabytes(),

@@ -157,7 +157,26 @@ def tangent_problem(problem, before):
     return problem.replace(markets=list(map(tangent, problem.markets)))
 
 
-SECTIONS = {each.__name__: each for each in (geography, methods, seeds, large, growth, curves, tangents, general)}
+def planning(folder):
+    table("Seed", "One scenario", "Ten, one plan", "Ten, revealed in period 3", "`explain`")
+    for seed in (1, 2, 3):
+        market = partial(
+            generated, folder, markets=49, sites=12, periods=8, seed=seed, geography=True, investments=True
+        )
+        one = decomposition(market(scenarios=1))
+        runs = [ours(market(scenarios=10, revealed=period), 3 * SECONDS) for period in (None, 3)]
+        runs.append(timed([sys.executable, "-m", "bilevel", "explain", market(), "--json"], 3 * SECONDS))
+        times = [*map(cell, runs[:2]), f"{runs[2].seconds:.1f} s"]
+        row(
+            seed,
+            cell(one),
+            *(f"{time}, {run.seconds / one.seconds:.1f}×" for time, run in zip(times, runs, strict=True)),
+        )
+
+
+SECTIONS = {
+    each.__name__: each for each in (geography, methods, seeds, large, growth, curves, tangents, planning, general)
+}
 
 
 @click.command()

@@ -44,7 +44,7 @@ def _limits():
     limits = {
         "Periods": f"{consistency.MOST_PERIODS:,}",
         "Options at a site": f"{consistency.MOST_OPTIONS:,}",
-        "Markets, plants, routes (derived ones too), lanes and moves between options, times periods": (
+        "Markets, plants, routes (derived ones too), lanes and moves between options, times periods and scenarios": (
             f"{consistency.MOST_ITEM_PERIODS:,}"
         ),
         "Links, times the plants and sites that ship over them": f"{consistency.MOST_LINK_SEARCHES:,}",

@@ -11,6 +11,7 @@ import bilevel
 from bilevel.comparison import Comparison, compare
 from bilevel.reports.html import write_comparison_report, write_report
 from tests.location.markets import odd_market
+from tests.location.planning.cases import mill
 from tests.reports.cases import AWKWARD, crowded, duopoly, solved, tracking
 
 QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
@@ -64,8 +65,8 @@ def test_the_page_has_the_closed_form_figures(open_report):
     assert page.inner_text("h1") == "Build at town in period 1; expand at town in period 2."
     assert page.inner_text(".verdict").startswith("Optimal")
     assert page.locator(".tiles b").all_inner_texts() == ["7,220", "67%", "-50.0%", "-75.0%"]
-    assert rows(page, "#timeline")[0] == ["town", "Build: plant capacity 60", "Expand: grown capacity 120"]
-    assert rows(page, "#timeline")[-1] == ["Profit after fixed costs", "1,700", "6,900"]
+    assert rows(page, ".timeline")[0] == ["town", "Build: plant capacity 60", "Expand: grown capacity 120"]
+    assert rows(page, ".timeline")[-1] == ["Profit after fixed costs", "1,700", "6,900"]
     assert rows(page, "#prices") == [["town", "60.0 → 30.0", "120.0 → 60.0"]]
     assert rows(page, "#profits") == [["rival", "3,600 → 900", "14,400 → 3,600"]]
     assert rows(page, "#firms")[1] == ["rival", "", "15,120", "3,780", "-75.0%"]
@@ -73,7 +74,7 @@ def test_the_page_has_the_closed_form_figures(open_report):
 
 def test_a_late_plant_starts_under_its_period_and_appears_on_the_map_then(open_report):
     page = open_report(*solved(duopoly(), fix={"town": [None, "plant"]}))
-    (bar,), (_, _, second) = boxes(page, ".step"), boxes(page, "#timeline thead th")
+    (bar,), (_, _, second) = boxes(page, ".step"), boxes(page, ".timeline thead th")
     assert second["left"] <= bar["left"] < bar["right"] <= second["right"]
     assert [page.locator(f"#frame-{period} .plant").count() for period in (1, 2)] == [0, 1]
 
@@ -118,10 +119,35 @@ def test_the_map_draws_the_largest_flows_and_counts_the_rest(open_report):
     assert (f"{len(drawn)} of its {len(moved)} flows" in page.inner_text("#frame-3")) == (len(drawn) < len(moved))
 
 
-def test_a_phone_scrolls_tables_and_not_the_page(open_report):
-    page = open_report(*crowded(50, 3))
+def test_a_phone_shows_the_whole_timeline_and_map_with_legible_names(open_report):
+    problem, result = crowded(100, 10)
+    page = open_report(problem, result)
     page.set_viewport_size({"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert max(box["right"] for box in boxes(page, "#timeline table, #frame-10 > svg")) <= 375
+    names = boxes(page, "#frame-10 .large-label")
+    assert min(box["height"] for box in names) >= 10
+    assert not [pair for pair in itertools.combinations(names, 2) if overlap(*pair)]
+    assert set(page.locator("#frame-10 .large-label.chosen").all_text_contents()) == set(result.plan)
+
+
+def test_a_planners_page_has_years_units_warnings_cash_flow_scenarios_and_findings(open_report):
+    problem = mill().replace(first_year=2027, money_unit="k€", quantity_unit="kt").warned(["<b>capex</b> left out"])
+    page = open_report(problem, bilevel.explain(problem))
+    assert page.inner_text("h1") == "Wait. Depending on the scenario, build at town."
+    assert page.inner_text("header #warnings") == "Warning: <b>capex</b> left out"
+    assert page.locator(".tiles b").first.inner_text() == "4,500 k€"
+    assert [row[:3] for row in rows(page, "#scenarios")] == [
+        ["slump Stay out of the market: build nothing.", "40%", "0"],
+        ["boom Build at town in 2029.", "60%", "7,500.0"],
+    ]
+    assert [row[:5] for row in rows(page, "#cash")][1:] == [
+        ["2028", "0", "5,000", "-5,000", "-5,000"],
+        ["2029", "10,000", "0", "10,000", "5,000"],
+        ["Left at the end", "0", "-2,500", "2,500", "7,500"],
+    ]
+    assert rows(page, "#sites") == [["town", "3,900.0", "0", "+3,900.0", ""]]
+    assert "Period" not in page.inner_text("body")
 
 
 @pytest.mark.parametrize("name", AWKWARD)

@@ -20,9 +20,9 @@ def test_the_decision_in_a_sentence(site, plan, sentence):
     assert decision(duopoly(**site), plan) == sentence
 
 
-def test_few_sites_are_named_and_many_are_counted():
+def test_sites_are_always_named_and_a_few_also_dated():
     problem = bilevel.generate(8, sites=8, periods=2)
     plan = {"n1": ["small"] * 2, "n2": ["large"] * 2, "n3": [None, "small"]}
     assert decision(problem, plan) == "Build at n1 and n2 in period 1 and at n3 in period 2."
     plan |= {f"n{k}": ["small"] * 2 for k in range(4, 9)}
-    assert decision(problem, plan) == "Build at 7 sites in period 1 and at 1 site in period 2."
+    assert decision(problem, plan) == "Build at n1, n2, n4, n5, n6, n7, n8 and n3."

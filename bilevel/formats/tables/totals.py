@@ -7,22 +7,25 @@ from bilevel.core.records import folded
 from bilevel.formats.tables.cells import Cell, Unreadable, Verbatim
 from bilevel.formats.tables.layout import Layout
 from bilevel.formats.tables.numerals import readings
+from bilevel.formats.tables.schema import FIRMS
 
 _WORDS = {"total", "totals", "subtotal", "grandtotal", "sum", "summe", "gesamt", "totaal", "totale"}
 
 
-def skip_totals(layout: Layout, names: Collection[Cell]) -> None:
-    """The word is not enough, since a firm or a place may have that name. `names` are known to be real."""
+def skip_totals(layout: Layout, firms: Collection[Cell]) -> None:
+    """The word is not enough, since a firm or a place may have that name."""
     by_number: dict[int, list[dict[str, Cell]]] = {}
     for row, cells in layout.rows.items():
         by_number.setdefault(int(row), []).append(cells)
     above: list[list[dict[str, Cell]]] = []
     since = 0
     for number, parts in by_number.items():
-        word = next((cell for cell in layout.grid.rows[number].values() if says_total(cell)), None)
-        is_named = word in parts[0].values()
-        is_sum = word not in names and is_named and any(_adds_up(parts, rows) for rows in (above, above[since:]))
-        if word is None or not (is_sum or _lacks_a_value(layout, parts[0], is_named and word not in names)):
+        firm = layout.columns.get("name" if layout.table is FIRMS else "firm")
+        cells = layout.grid.rows[number]
+        words = [k for k, cell in cells.items() if says_total(cell)]
+        is_named = any(k in layout.columns.values() and not (k == firm and cells[k] in firms) for k in words)
+        is_sum = is_named and any(_adds_up(parts, rows) for rows in (above, above[since:]))
+        if not words or not (is_sum or _lacks_a_value(layout, parts[0], is_named)):
             above.append(parts)
             continue
         since, layout.rows = len(above), {row: cells for row, cells in layout.rows.items() if int(row) != number}

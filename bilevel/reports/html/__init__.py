@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from bilevel.comparison import Comparison
     from bilevel.formats.problems import Problem
     from bilevel.location.data.problem import LocationProblem
+    from bilevel.location.explain.record import Explanation
     from bilevel.result import Result
 
 
-def write_report(problem: Problem, result: Result, path: str | PathLike[str]) -> None:
-    """Write the page for a result of this problem. If writing fails, a file that was there stays whole."""
+def write_report(problem: Problem, result: Result | Explanation, path: str | PathLike[str]) -> None:
+    """Write the page for a result or an explanation. If writing fails, a file that was there stays whole."""
     from bilevel.reports.html.page import result_page
 
     write_text(Path(path), result_page(problem, result))

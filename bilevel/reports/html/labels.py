@@ -1,7 +1,7 @@
 """Puts names beside their places so that none covers another name or a symbol."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from bilevel.reports.html.shapes import Points
@@ -80,12 +80,38 @@ def place_labels(symbols: Mapping[str, list[Box]], busy: Points, frame: Box, siz
     return min(attempts, key=lambda attempt: attempt[0])[1]
 
 
-def _label(name: str, own: Box, taken: list[Box], busy: Points, frame: Box, size: float) -> Label | None:
+def place_some_labels(
+    symbols: Mapping[str, list[Box]], chosen: Collection[str], busy: Points, frame: Box, size: float
+) -> dict[str, Label]:
+    """On a crowded map, where a name that stands off would seem to be a neighbour's.
+
+    The chosen names come first, and may cover the others' symbols. The others appear only if they fit close by.
+    """
+    taken, labels = list[Box](), {}
+    others = [name for name in symbols if name not in chosen]
+    for names, distances in ((chosen, _DISTANCES), (others, _DISTANCES[:2])):
+        taken += [box for name in names for box in symbols[name]]
+        for name in names:
+            if found := _label(name, symbols[name][0], taken, busy, frame, size, distances):
+                labels[name] = found
+                taken.append(found.box)
+    return labels
+
+
+def _label(
+    name: str,
+    own: Box,
+    taken: list[Box],
+    busy: Points,
+    frame: Box,
+    size: float,
+    distances: Sequence[float] = _DISTANCES,
+) -> Label | None:
     text = printable(name)
     text = text if len(text) <= _LONGEST else f"{text[: _LONGEST - 1]}…"
     width, height = size * sum(map(_width, text)) + 2, 1.2 * size
     reach_x, reach_y = (own.right - own.left + width) / 2, (own.bottom - own.top + height) / 2
-    for distance in _DISTANCES:
+    for distance in distances:
         free = []
         for rank, (across, down) in enumerate(_DIRECTIONS):
             offset = complex(across * (reach_x + distance), down * (reach_y + distance))

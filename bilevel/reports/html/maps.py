@@ -11,12 +11,15 @@ from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
 from bilevel.reports.html import shapes
 from bilevel.reports.html.effects import sales
-from bilevel.reports.html.labels import Box, Label, place_labels
+from bilevel.reports.html.labels import Box, Label, place_labels, place_some_labels
 from bilevel.reports.html.layout import Layout, lay_out, places_of, spread
 from bilevel.reports.plan import Step, steps_of
 from bilevel.result import PeriodResult, Shipment
 
 _WIDTH = 840.0
+_LARGE_FONT = 26.0  # 11 px on a screen of 390
+_MOST_LARGE_LABELS = 14
+_MOST_ALL_NAMED = 60
 _SMALLEST_MARKET = 3.5
 _MOST_FLOWS = 80
 _FAINTEST_FLOW = 0.02  # of the largest
@@ -84,7 +87,9 @@ class Atlas:
     symbols: list[Symbol]
     labels: dict[str, Label]
     unlabelled: int
+    large_labels: dict[str, Label]  # fewer, for a phone
     frames: list[Frame]
+    large_font_size: float = _LARGE_FONT
 
 
 def atlas_of(problem: LocationProblem, plan: NamedPlan, periods: Sequence[PeriodResult]) -> Atlas:
@@ -121,7 +126,13 @@ class _Cartographer:
         lanes = {(f.firm, f.shipment.origin, f.shipment.destination) for frame in frames for f in frame.own.drawn}
         courses = [shapes.course(self._symbols[firm, origin].at, self._at[market]) for firm, origin, market in lanes]
         busy = np.concatenate([np.empty(0, complex), *courses])
-        labels = place_labels({node: boxes[node] for node in by_rank}, busy, Box(0, 0, _WIDTH, self._height), font_size)
+        frame = Box(0, 0, _WIDTH, self._height)
+        by_size = sorted(boxes, key=lambda node: (node not in self._plan, -self._radii[node]))
+        if len(boxes) <= _MOST_ALL_NAMED:
+            labels = place_labels({node: boxes[node] for node in by_rank}, busy, frame, font_size)
+        else:
+            labels = place_some_labels({node: boxes[node] for node in by_size}, self._plan, busy, frame, font_size)
+        largest = by_size[: max(_MOST_LARGE_LABELS, len(self._plan))]
         ends = [(self._at.get(link.origin), self._at.get(link.destination)) for link in self._problem.links]
         return Atlas(
             self._layout,
@@ -132,6 +143,7 @@ class _Cartographer:
             list(self._symbols.values()),
             labels,
             len(boxes) - len(labels),
+            place_some_labels({node: boxes[node] for node in largest}, self._plan, busy, frame, _LARGE_FONT),
             frames,
         )
 

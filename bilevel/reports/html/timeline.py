@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from bilevel.location.data.numbers import at
 from bilevel.location.data.problem import LocationProblem
 from bilevel.options import NamedPlan
+from bilevel.reports.captions import Captions
 from bilevel.reports.plan import Step, steps_of
 from bilevel.reports.text import alike
 from bilevel.result import PeriodResult
@@ -29,10 +30,11 @@ def timeline_of(problem: LocationProblem, plan: NamedPlan, periods: Sequence[Per
     output = [sum(each.production.values()) for each in own]
     fixed_costs, profits = [each.fixed_cost for each in own], [each.profit for each in own]
     quantity, money = alike([*capacity, *output]), alike([*fixed_costs, *profits])
+    title = Captions(problem).title
     totals = {
-        "Capacity": list(map(quantity, capacity)),
-        "Output": list(map(quantity, output)),
-        "Fixed costs": list(map(money, fixed_costs)),
-        "Profit after fixed costs": list(map(money, profits)),
+        title("Capacity", "quantity"): list(map(quantity, capacity)),
+        title("Output", "quantity"): list(map(quantity, output)),
+        title("Fixed costs", "money"): list(map(money, fixed_costs)),
+        title("Profit after fixed costs", "money"): list(map(money, profits)),
     }
     return Timeline(sites, [site.node for site in problem.leader.sites if site.node not in sites], totals)
