@@ -6,6 +6,7 @@ from functools import partial
 from importlib.metadata import version
 from itertools import product
 from pathlib import Path
+from statistics import fmean
 
 import click
 
@@ -158,20 +159,20 @@ def tangent_problem(problem, before):
 
 
 def planning(folder):
-    table("Seed", "One scenario", "Ten, one plan", "Ten, revealed in period 3", "`explain`")
+    """One scenario's time is the mean over the lowest, a middle and the highest, each solved alone."""
+    table("Seed", "One scenario", "Ten, one plan", "Ten, revealed in period 3", "Certain", "`explain`")
     for seed in (1, 2, 3):
-        market = partial(
-            generated, folder, markets=49, sites=12, periods=8, seed=seed, geography=True, investments=True
-        )
-        one = decomposition(market(scenarios=1))
-        runs = [ours(market(scenarios=10, revealed=period), 3 * SECONDS) for period in (None, 3)]
-        runs.append(timed([sys.executable, "-m", "bilevel", "explain", market(), "--json"], 3 * SECONDS))
-        times = [*map(cell, runs[:2]), f"{runs[2].seconds:.1f} s"]
-        row(
-            seed,
-            cell(one),
-            *(f"{time}, {run.seconds / one.seconds:.1f}×" for time, run in zip(times, runs, strict=True)),
-        )
+        market = partial(bilevel.generate, 49, sites=12, periods=8, seed=seed, geography=True, investments=True)
+
+        def run(problem, command="solve"):
+            bilevel.save(problem, path := Path(folder) / "planning.json")
+            return timed([sys.executable, "-m", "bilevel", command, path, "--json"], 10 * SECONDS).seconds
+
+        ten = market(scenarios=10)
+        one, certain = fmean(run(ten.in_scenario(ten.scenarios[k])) for k in (0, 5, 9)), run(market())
+        times = [(run(ten), one), (run(ten.replace(revealed=3)), one), (run(market(), "explain"), certain)]
+        cells = [f"{seconds:.0f} s, {seconds / alone:.1f}×" for seconds, alone in times]
+        row(seed, f"{one:.1f} s", *cells[:2], f"{certain:.1f} s", cells[2])
 
 
 SECTIONS = {

@@ -13,7 +13,7 @@ from bilevel.location.decomposition.pair_tree import USUAL_FALL, PairTree
 from bilevel.location.decomposition.paths import Paths
 from bilevel.location.decomposition.period.tasks import Job
 from bilevel.location.decomposition.valuation import Trees, Valuation
-from reformulations.algebra import Vector
+from bilevel.location.decomposition.stages import Stages
 
 _PER_STAGE = 2  # layouts, and boxes, in one round
 _CLOSE = 0.2  # of the gap that is still open
@@ -33,23 +33,23 @@ class _Item:
 
 class Agenda:
     def __init__(
-        self, frontiers: Sequence[Frontier], valuation: Valuation, weights: Vector, paths: Paths, threshold: float
+        self, frontiers: Sequence[Frontier], valuation: Valuation, stages: Stages, paths: Paths, threshold: float
     ) -> None:
-        self._frontiers, self._valuation, self._weights = frontiers, valuation, weights
+        self._frontiers, self._valuation, self._weights = frontiers, valuation, stages.weights
         self._paths, self._threshold = paths, threshold
         open_gap = min(paths.value - threshold, abs(paths.value))
         self._stage_gap = open_gap / len(frontiers)
-        level = paths.value - _CLOSE * min(open_gap, 0.1 * abs(paths.value))
+        levels = paths.value - _CLOSE * min(open_gap, 0.1 * abs(paths.value)) * stages.chances
         self._items: list[_Item] = []
         self.jobs: list[Job] = []
         self.has_progressed = False
         for n, (frontier, through, best) in enumerate(zip(frontiers, paths.through, paths.best, strict=True)):
             runners_up = np.argsort(-through, kind="stable")[:_PER_STAGE].tolist()
-            for k in [best, *(k for k in runners_up if k != best and through[k] >= level)]:
+            for k in [best, *(k for k in runners_up if k != best and through[k] >= levels[n])]:
                 if k < len(through) - 1:
                     self._items.append(_Item(n, k, valuation.trees(n, frontier.shortlist[k]), through[k], k == best))
                 else:
-                    self._open_wildcard(n, floor=frontier.wildcard - (through[k] - level))
+                    self._open_wildcard(n, floor=frontier.wildcard - (through[k] - levels[n]))
         self.copy_bounds()
         self.jobs += valuation.examine(item.trees for item in self._items)
         self.jobs += self._sales() or self._branches()

@@ -182,7 +182,7 @@ class PlanSearch:
         if paths is None or paths.value <= threshold:
             return False
         through = (search(stages) if branches.has_split else paths).through
-        agenda, value = Agenda(frontiers, valuation, stages.weights, paths, threshold), valuation.value
+        agenda, value = Agenda(frontiers, valuation, stages, paths, threshold), valuation.value
         if not valuation.run(agenda.jobs):
             return False
         if not breaks_a_rule and (paths.layouts >= 0).all():
