@@ -31,7 +31,7 @@ def check_followers(program: BilevelProgram) -> None:
         if len(integers := own[variables.integer[own]]):
             raise FollowerError(
                 f'follower "{follower.name}" has the integer variable "{variables.names[integers[0]]}", and KKT '
-                "conditions do not describe an integer optimum; make it continuous or give it to the leader"
+                "conditions do not describe an integer optimum; solve it with --method auto, which builds no such model"
             )
         hessian = follower.objective.hessian[own][:, own] * (-1 if follower.maximise else 1)
         equalities = follower.rows.matrix[follower.rows.lower == follower.rows.upper][:, own]

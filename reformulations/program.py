@@ -1,6 +1,6 @@
 """A bilevel program: one leader, and any number of followers who play Nash."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reformulations.algebra import Indices, Pairs, Quadratic, Rows, Variables
 
@@ -42,3 +42,16 @@ class BilevelProgram:
     followers: tuple[Follower, ...]
     pairs: Pairs
     maximise: bool = False
+
+    @property
+    def integer_followers(self) -> list[Follower]:
+        """Those whom KKT conditions do not describe."""
+        is_choice = self.variables.integer & (self.variables.lower < self.variables.upper)
+        return [follower for follower in self.followers if is_choice[follower.variables].any()]
+
+    def without_integer_followers(self) -> "BilevelProgram":
+        """The high-point relaxation: the leader chooses for them, within their rows."""
+        if not (whole := self.integer_followers):
+            return self
+        others = tuple(each for each in self.followers if not any(each is other for other in whole))
+        return replace(self, rows=Rows.join([self.rows, *(each.rows for each in whole)]), followers=others)

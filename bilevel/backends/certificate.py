@@ -25,6 +25,11 @@ class Certificate:
     slopes: Vector
     size: float = 0.0  # of the terms that make up the bound
 
+    @property
+    def refutes(self) -> bool:
+        """For zero costs: whether the ranges cannot all be met (Farkas's lemma)."""
+        return self.bound > 1e-12 * self.size
+
 
 class Certifier:
     """For one matrix. Ranges are given for the columns and then for the rows."""
@@ -64,9 +69,3 @@ class Certifier:
             if best.bound >= enough:
                 break
         return best
-
-    def refutes(self, ray: Vector, lower: Vector, upper: Vector) -> bool:
-        """Whether the multipliers prove that the ranges cannot all be met (Farkas's lemma)."""
-        zeros = np.zeros(self._width)
-        found = self.bound(zeros, ray, lower, upper, zeros, enough=1e-10 * abs(ray).max(initial=0))
-        return found.bound > 1e-12 * found.size

@@ -31,7 +31,7 @@ _STATUSES: dict[Any, Any] = {
 
 # Sub-MIPs, restarts and strong branching cost more than they save, since the search around the solver supplies
 # good points and the trees are small.
-_TUNING: dict[str, Any] = {
+TUNING: dict[str, Any] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -99,6 +99,10 @@ def load(
     return highs
 
 
+def has_point(info: Any) -> bool:
+    return bool(info.primal_solution_status == highspy.kSolutionStatusFeasible)
+
+
 def add_rows(highs: Any, matrix: Matrix | Vector, lower: Vector, upper: Vector) -> None:
     rows = sparse.csr_array(matrix)
     checked(highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data))
@@ -126,7 +130,7 @@ def _solve(model: Model, request: Request) -> Answer:
         mip_abs_gap=request.absolute_gap,
         mip_feasibility_tolerance=FEASIBILITY,
         small_matrix_value=1e-9,  # With smaller coefficients its MILP bounds can be false.
-        **({"mip_max_improving_sols": 1, "mip_max_nodes": int(request.most_nodes)} if request.wants_any else _TUNING),
+        **({"mip_max_improving_sols": 1, "mip_max_nodes": int(request.most_nodes)} if request.wants_any else TUNING),
     )
     checked(highs.changeObjectiveOffset(model.objective.constant))
     integers = np.flatnonzero(variables.integer)
@@ -151,8 +155,9 @@ def _solve(model: Model, request: Request) -> Answer:
         checked(highs.run())
 
     status, info = _STATUSES.get(highs.getModelStatus(), "failed"), highs.getInfo()
-    has_point = info.primal_solution_status == highspy.kSolutionStatusFeasible or status == "solved"
-    points = (np.array(highs.getSolution().col_value), *improving[-2::-1]) if has_point else ()
+    points = (
+        (np.array(highs.getSolution().col_value), *improving[-2::-1]) if has_point(info) or status == "solved" else ()
+    )
     if not len(integers):
         return Answer(status, info.objective_function_value if status == "solved" else -math.inf, points, 1)
     bound = min(info.mip_dual_bound, request.cutoff) if status in ("solved", "stopped") else -math.inf

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from bilevel.backends import highs
-from bilevel.backends.certificate import Certifier
+from bilevel.backends.certificate import Certificate, Certifier
 from bilevel.backends.highs import Status
 from bilevel.monitor import Monitor
 from reformulations.algebra import Indices, Matrix, Vector
@@ -36,6 +37,14 @@ class Vertex:
     proven: float = -math.inf  # the bound to which the slopes belong
 
 
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """row·x ≥ lower. It is dense, and holds only where it was made."""
+
+    row: Vector
+    lower: float
+
+
 class WarmLP:
     """Minimises costs·x. Ranges are given for the columns and then for the rows."""
 
@@ -52,6 +61,8 @@ class WarmLP:
         )
         self.certifier = Certifier(matrix)
         self._basis: Basis | None = None
+        self._cuts: tuple[Cut, ...] = ()
+        self._cut_rows, self._cut_sides = np.zeros((0, width)), np.zeros(0)
         self.solves = self.work = 0
 
     def change_costs(self, costs: Vector) -> None:
@@ -70,6 +81,27 @@ class WarmLP:
             self._highs.changeCoeff(*entry)
         matrix.data[positions] = values
         self.certifier.change(positions, values)
+
+    def change_cuts(self, cuts: tuple[Cut, ...]) -> None:
+        """They follow the matrix's rows. If slack ones go and others are appended, the basis stays."""
+        if cuts == self._cuts:
+            return
+        lp, height, width = self._highs, self._matrix.shape[0], self._width
+        is_kept = np.array([cut in cuts for cut in self._cuts], dtype=bool)
+        if tuple(compress(self._cuts, is_kept)) != cuts[: is_kept.sum()]:
+            is_kept[:] = False
+        lp.deleteRows(len(dropped := height + np.flatnonzero(~is_kept)), dropped)
+        self._cuts, self._cut_rows, self._basis = cuts, np.zeros((len(cuts), width)), None
+        self._cut_sides = np.array([cut.lower for cut in cuts])
+        for row, cut in zip(self._cut_rows, cuts, strict=True):
+            row[: len(cut.row)] = cut.row
+        for row, side in zip(self._cut_rows[is_kept.sum() :], self._cut_sides[is_kept.sum() :], strict=True):
+            lp.addRow(side, math.inf, len(used := row.nonzero()[0]), used, row[used])
+
+    def basic(self) -> Indices:
+        """The last solve's basic columns, rows and cuts, numbered in that order."""
+        numbers = self._highs.getBasicVariables()[1]
+        return np.where(numbers >= 0, numbers, self._width - 1 - numbers)
 
     def solve(self, lower: Vector, upper: Vector, cutoff: float = math.inf, basis: Basis | None = None) -> Vertex:
         """From `basis`, or else from the last one. If that proves nothing, the basis is at fault, so start afresh."""
@@ -110,7 +142,8 @@ class WarmLP:
             self.work += max(0, lp.getInfoValue("simplex_iteration_count")[1])
         if status == Status.kInfeasible:
             _, has_ray, ray = lp.getDualRay()
-            is_proven = has_ray and self.certifier.refutes(ray, self._lower, self._upper)
+            zeros = np.zeros(self._width)
+            is_proven = has_ray and self._certified(zeros, ray, zeros, 1e-10 * abs(ray).max(initial=0)).refutes
             return Vertex("pruned", math.inf) if is_proven else Vertex("failed")
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
             _, has_ray, ray = lp.getPrimalRay()
@@ -122,9 +155,19 @@ class WarmLP:
         x, y = np.array(solution.col_value), np.array(solution.row_dual)
         value = float(self._costs @ x)
         enough = value - 1e-11 * float(abs(self._costs) @ abs(x)) if status == Status.kOptimal else cutoff
-        found = self.certifier.bound(self._costs, y, self._lower, self._upper, x, min(enough, cutoff))
+        found = self._certified(self._costs, y, x, min(enough, cutoff))
         if found.bound >= cutoff:
             return Vertex("pruned", found.bound, found.bound)
         if status != Status.kOptimal:
             return Vertex("failed", found.bound)
         return Vertex("solved", found.bound, value, x, found.slopes, lp.getBasis(), found.bound)
+
+    def _certified(self, costs: Vector, y: Vector, x: Vector, enough: float) -> Certificate:
+        """The cuts are dualised first."""
+        if not self._cuts:
+            return self.certifier.bound(costs, y, self._lower, self._upper, x, enough)
+        y, weights = y[: -len(self._cuts)], np.maximum(y[-len(self._cuts) :], 0)
+        constant, size = float(weights @ self._cut_sides), float(weights @ abs(self._cut_sides))
+        costs, terms = costs - weights @ self._cut_rows, abs(costs) + weights @ abs(self._cut_rows)
+        found = self.certifier.bound(costs, y, self._lower, self._upper, x, enough - constant, terms)
+        return Certificate(found.bound + constant - 1e-15 * size, found.slopes, found.size + size)

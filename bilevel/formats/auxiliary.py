@@ -10,7 +10,7 @@ from bilevel.core.records import show, suggest
 from bilevel.errors import InputError, Mistake
 
 _SYNONYMS = {"@NUMVARS": "N", "@NUMCONSTRS": "M", "@OBJSENSE": "OS"}
-_ONE_VALUE = ("N", "M", "LC", "LR", "LO", "OS")
+_ONE_VALUE = ("N", "M", "LC", "LR", "LO", "OS", "IC", "IB")
 _KEYS = (*_ONE_VALUE, *_SYNONYMS, "@VARSBEGIN", "@CONSTRSBEGIN", "@NAME", "@MPS", "@LP")
 _SENSES = {"1": False, "MIN": False, "MINIMIZE": False, "MINIMISE": False}
 _SENSES |= {"-1": True, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
@@ -49,6 +49,8 @@ class Auxiliary:
     by_name: bool = False
     name: str = ""
     model_file: str = ""
+    interdiction_costs: list[float] = field(default_factory=list)
+    budget: float | None = None
 
     def resolve(self, tokens: Sequence[Token], names: Sequence[str], kind: str) -> list[str]:
         """The names that the tokens stand for. Whole numbers are positions, unless the list is one of names."""
@@ -75,11 +77,6 @@ def parse_auxiliary(text: str) -> Auxiliary:
     auxiliary, settings = Auxiliary(), dict[str, Token]()
     while tokens:
         token = tokens.popleft()
-        if token.key in ("IC", "IB"):
-            raise token.error(
-                f"{token.text} marks an interdiction problem, which is not read; write the leader's columns, its "
-                "budget and the interdiction rows into the MPS file, and remove IC and IB"
-            )
         if token.key in _ONE_VALUE:
             if not tokens:
                 raise token.error(f"{token.text} has no value; add it")
@@ -104,7 +101,7 @@ def _section(tokens: deque[Token], end: str = "") -> Iterator[Token]:
     """The tokens up to the closing tag. Older files have none, and then the next key ends the section."""
     tag = next((token.key for token in tokens if token.text.startswith("@")), None)
     while tokens and not tokens[0].text.startswith("@"):
-        if tag != end and tokens[0].text in (*_ONE_VALUE, "IC", "IB"):
+        if tag != end and tokens[0].text in _ONE_VALUE:
             return
         yield tokens.popleft()
     if tag == end:
@@ -112,12 +109,14 @@ def _section(tokens: deque[Token], end: str = "") -> Iterator[Token]:
 
 
 def _take_value(auxiliary: Auxiliary, settings: dict[str, Token], key: Token, value: Token) -> None:
-    if key.key == "LO":
-        auxiliary.costs.append(value.number())
+    if key.key in ("LO", "IC"):
+        (auxiliary.costs if key.key == "LO" else auxiliary.interdiction_costs).append(value.number())
     elif key.key in ("LC", "LR"):
         (auxiliary.columns if key.key == "LC" else auxiliary.rows).append(value)
     elif settings.setdefault(key.key, value) is not value:
         raise key.error(f"{key.text} is given twice; an AUX file describes one follower")
+    elif key.key == "IB":
+        auxiliary.budget = value.number()
     elif key.key == "OS":
         sense = re.sub(r"^\+|\.0*$", "", value.text.upper())
         if sense not in _SENSES:
@@ -145,5 +144,9 @@ def _check_counts(auxiliary: Auxiliary, settings: dict[str, Token]) -> None:
             raise InputError(f"the number of the follower's {kind} is missing; add {key} or {tag}")
         if count.number() != len(items):
             raise count.error(f"the follower has {count.text} {kind}, but the file lists {len(items)}; make them agree")
+    if bool(auxiliary.interdiction_costs) != (auxiliary.budget is not None):
+        raise InputError(
+            "an interdiction problem needs both an IC for each column and the budget IB; add what is missing"
+        )
     if len(auxiliary.costs) != len(auxiliary.columns):
         raise InputError(f"has {len(auxiliary.costs)} LO for {len(auxiliary.columns)} LC; give one LO for each LC")

@@ -9,6 +9,7 @@ from typing import Any
 from bilevel.errors import InputError
 from bilevel.formats.auxiliary import Auxiliary, parse_auxiliary
 from bilevel.formats.files import read_text
+from bilevel.formats.interdiction import with_interdiction
 from bilevel.formats.mps_text import prepare, unmarked
 from bilevel.general.problem import GeneralProblem
 
@@ -53,6 +54,8 @@ def _single_level(path: Path) -> dict[str, Any]:
     document = _document(_read_with_highs(prepared.text, ".mps"))
     document["name"] = prepared.name
     document["leader"]["sense"] = "max" if prepared.maximise else "min"
+    for name in prepared.integers:
+        document["variables"][name]["type"] = "integer"
     for row in document["leader"]["constraints"]:
         if row["name"] in prepared.free_rows:
             row.update(lb=None, ub=None)
@@ -124,6 +127,9 @@ def _vectors(matrix: Any, names: list[str]) -> list[dict[str, float]]:
 
 
 def _with_follower(document: dict[str, Any], auxiliary: Auxiliary) -> dict[str, Any]:
+    further: list[dict[str, Any]] = []
+    if auxiliary.budget is not None:
+        document, further = with_interdiction(document, auxiliary.interdiction_costs, auxiliary.budget)
     rows = document["leader"]["constraints"]
     columns = auxiliary.resolve(auxiliary.columns, list(document["variables"]), "column")
     costs = dict(zip(columns, auxiliary.costs, strict=True))
@@ -138,6 +144,9 @@ def _with_follower(document: dict[str, Any], auxiliary: Auxiliary) -> dict[str, 
         "variables": columns,
         "sense": "max" if auxiliary.maximise else "min",
         "objective": {"linear": {name: cost for name, cost in costs.items() if cost}},
-        "constraints": [row for row in rows if row["name"] in own_rows],
+        "constraints": [row for row in rows if row["name"] in own_rows] + further,
     }
+    if auxiliary.budget is not None:
+        opposed = {name: cost if auxiliary.maximise else -cost for name, cost in costs.items() if cost}
+        leader |= {"sense": "min", "objective": {"linear": opposed}}
     return document | {"name": auxiliary.name or document.get("name", ""), "leader": leader, "followers": [follower]}

@@ -16,6 +16,7 @@ _REFUSED = ("SOS", "SETS", "QCMATRIX", "CSECTION", "INDICATORS", "LAZYCONS", "US
 _WITH_ARGUMENT = ("NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION")
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _VALUED_BOUNDS = ("UP", "LO", "FX", "LI", "UI")
+_LARGEST_INTEGER_BOUND = 2**31 - 1  # HiGHS refuses larger ones, such as 1e30 for none.
 
 # Ends every name that HiGHS sees, so that it takes none for a keyword. It also stands for a space within a name.
 _MARK = "\u00a0"
@@ -27,6 +28,7 @@ class Prepared:
     name: str
     maximise: bool
     free_rows: frozenset[str]
+    integers: frozenset[str]  # columns that the text no longer marks as such
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ class _Writer:
                 raise line.error(f"the row {show(line.fields[1])} is declared twice; rename one")
             self._kinds[line.fields[1]] = line.fields[0].upper()
         self._columns: dict[str, None] = {}
+        self._integers: set[str] = set()
         self._sets: dict[str, str] = {}
 
     def prepared(self) -> Prepared:
@@ -108,7 +111,9 @@ class _Writer:
         lines += ["RANGES", *self._side_lines("RANGES"), "BOUNDS", *self._bound_lines()]
         lines += [*self._quadratic_lines(objective), "ENDATA", ""]
         title = " ".join(field for line in self._sections.get("NAME", ()) for field in line.fields)
-        return Prepared("\n".join(lines), title, self._maximises(), frozenset(free) - {objective})
+        return Prepared(
+            "\n".join(lines), title, self._maximises(), frozenset(free) - {objective}, frozenset(self._integers)
+        )
 
     def _maximises(self) -> bool:
         for line in self._sections.get("OBJSENSE", ()):
@@ -165,6 +170,9 @@ class _Writer:
                 with_lower.add(column)
             elif value and float(value) < 0:
                 negative.add(column)
+            if kind in ("UI", "LI") and abs(float(value)) >= _LARGEST_INTEGER_BOUND:
+                kind = "UP" if kind == "UI" else "LO"
+                self._integers.add(rest[0])
             yield f" {kind} set {column} {value}"
         # By the format's custom, a negative upper bound lifts the default lower bound of 0.
         yield from (f" MI set {column}" for column in negative - with_lower)

@@ -13,6 +13,7 @@ import numpy as np
 from bilevel.backends import GUROBI, HIGHS, SCIP, Solver
 from bilevel.backends.protocol import UnavailableError
 from bilevel.core.gap import allowance
+from bilevel.errors import UnsupportedError
 from bilevel.exact.choice import first_that_runs
 from bilevel.exact.formulation import Formulation, Found
 from bilevel.exact.incumbent import Incumbent
@@ -24,6 +25,7 @@ from bilevel.tree.solve import TreeSolve, first_points
 from reformulations.algebra import Vector
 from reformulations.encodings import BIG_M
 from reformulations.program import BilevelProgram
+from reformulations.scaling import Units
 
 # A second opinion gets the first search's time again, but this many seconds at least; ten times that to close a gap.
 _LEAST_PATIENCE = 3.0
@@ -36,13 +38,13 @@ class GeneralSearch:
         self._options, self._monitor = options, monitor
         self._formulator = Formulator(program, options, monitor)
         self._formulation = formulation = self._formulator.strengthened()
-        model, units = formulation.model, formulation.units.variables
+        model = formulation.model
         if monitor.should_stop:  # A convexification that was cut short is no reason to refuse a solver.
             self._formulation = replace(formulation, model=model.with_linear_objective(model.objective.linear))
         self._incumbent, self._given = Incumbent(formulation, options.gap), list[Vector]()
         self._successor: Solver | None = None
         if start is not None:
-            self._given.append(np.pad(start, (0, model.width - len(start)), constant_values=np.nan) / units)
+            self._given.append(_in_model_units(start, formulation))
             self._incumbent.offer(None if np.isnan(start).any() else np.nan_to_num(self._given[0]))
 
     def run(self) -> Found:
@@ -50,11 +52,7 @@ class GeneralSearch:
         model, monitor, units = self._formulation.model, self._monitor, self._formulation.units
         found = first_that_runs(model, self._options, monitor, self._on, self._formulator.why_not_convex)
         found = as_proven(found, self._formulation, self._incumbent, monitor)
-        if best := found.best:
-            x = best.x * units.variables[: len(best.x)]
-            best = replace(best, x=x, value=best.value * units.objective, scale=best.scale * units.objective)
-        statistics = {"searches": 1} | found.statistics
-        return replace(found, best=best, bound=found.bound * units.objective, statistics=statistics)
+        return _in_stated_units(replace(found, statistics={"searches": 1} | found.statistics), units)
 
     def _on(self, solver: Solver) -> Found:
         formulation, options, monitor = self._formulation, self._options, self._monitor
@@ -103,6 +101,37 @@ class GeneralSearch:
         if "quadratic" not in solver.features:
             raise UnavailableError("the plain model is not convex")
         return solve_on(solver, plain, incumbent, options, monitor, presolve=False)
+
+
+def search_with_integer_followers(
+    program: BilevelProgram, start: Vector | None, options: Options, monitor: Monitor
+) -> Found:
+    from bilevel.integer.followers import integer_followers
+    from bilevel.integer.solve import solve_with_integer_followers
+
+    if options.method == "kkt":
+        raise UnsupportedError("KKT conditions do not describe an integer follower's optimum; use --method auto")
+    followers = integer_followers(program)
+    formulation = Formulator(program.without_integer_followers(), options, monitor).strengthened()
+    if monitor.should_stop:
+        return Found(None, -math.inf, False, "highs", {})
+    given = None if start is None else _in_model_units(start, formulation)
+    return _in_stated_units(
+        solve_with_integer_followers(formulation, followers, given, options, monitor), formulation.units
+    )
+
+
+def _in_model_units(start: Vector, formulation: Formulation) -> Vector:
+    return (
+        np.pad(start, (0, formulation.model.width - len(start)), constant_values=np.nan) / formulation.units.variables
+    )
+
+
+def _in_stated_units(found: Found, units: Units) -> Found:
+    if best := found.best:
+        x = best.x * units.variables[: len(best.x)]
+        best = replace(best, x=x, value=best.value * units.objective, scale=best.scale * units.objective)
+    return replace(found, best=best, bound=found.bound * units.objective)
 
 
 def _joined(main: Found, other: Found) -> Found:

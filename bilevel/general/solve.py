@@ -12,7 +12,7 @@ from bilevel.exact.verify import Verifier
 from bilevel.general.multipliers import named_multipliers
 from bilevel.general.problem import GeneralProblem
 from bilevel.general.program import general_program
-from bilevel.general.search import GeneralSearch
+from bilevel.general.search import GeneralSearch, search_with_integer_followers
 from bilevel.monitor import Monitor
 from bilevel.options import Options
 from bilevel.result import Result
@@ -25,8 +25,14 @@ def solve_general(
     problem: GeneralProblem, options: Options, monitor: Monitor, start: Result | Mapping[str, float] | None = None
 ) -> Result:
     program = general_program(problem)
-    found = GeneralSearch(program, _start(problem, start), options, monitor).run()
-    result = Result(status="unknown", method="kkt", solver=found.solver, statistics=found.statistics)
+    if program.integer_followers:
+        method, found = (
+            "branch-and-cut",
+            search_with_integer_followers(program, _start(problem, start), options, monitor),
+        )
+    else:
+        method, found = "kkt", GeneralSearch(program, _start(problem, start), options, monitor).run()
+    result = Result(status="unknown", method=method, solver=found.solver, statistics=found.statistics)
     bound = found.bound * (-1 if program.maximise else 1) + 0.0 if math.isfinite(found.bound) else None
     if found.is_unbounded:
         return result.replace(status="unbounded")
@@ -36,7 +42,7 @@ def solve_general(
     result = result.replace(
         **verdict(program.objective(values), bound, maximise=program.maximise, gap=options.gap, scale=found.best.scale),
         values=dict(zip(program.variables.names, values.tolist(), strict=True)),
-        multipliers=named_multipliers(program, Verifier(program)(values)) or None,
+        multipliers=named_multipliers(program.without_integer_followers(), _verified(program, values)) or None,
     )
     if result.status == "feasible" and options.big_m is None and not monitor.should_stop:
         monitor.note(
@@ -75,12 +81,23 @@ def verify_general(problem: GeneralProblem, result: Result) -> None:
         raise VerificationError(f"the result and the problem differ in the variables {show(sorted(differing))}")
     program = general_program(problem)
     x = np.array([result.values[name] for name in program.variables.names])
-    try:
-        check_followers(program)
-    except FollowerError as error:
-        raise VerificationError(str(error)) from None
-    Verifier(program)(x)
+    _verified(program, x)
     objective = program.objective
     size = abs(objective.constant) + abs(objective.linear) @ abs(x) + abs(x) @ abs(objective.hessian) @ abs(x)
     if abs(objective(x) - result.objective) > 1e-9 * size:
         raise VerificationError(f"the objective is given as {result.objective:.10g}, but it is {objective(x):.10g}")
+
+
+def _verified(program: BilevelProgram, x: Vector) -> Vector:
+    """The continuous followers' multipliers."""
+    relaxed = program.without_integer_followers()
+    try:
+        check_followers(relaxed)
+    except FollowerError as error:
+        raise VerificationError(str(error)) from None
+    multipliers = Verifier(relaxed)(x)
+    for follower in program.integer_followers:
+        from bilevel.exact.resolve import require_best_answer
+
+        require_best_answer(follower, program.variables, x)
+    return multipliers

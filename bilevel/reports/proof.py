@@ -12,6 +12,7 @@ _WITHOUT_A_POINT = {
 _RESTRICTIONS = {"forbidden": "without", "required": "with"}
 _METHODS = {
     "kkt": "the combined KKT model",
+    "branch-and-cut": "branch and cut on the integer followers",
     "decomposition": "decomposition by period",
     "enumeration": "the enumeration heuristic",
     "equilibria": "the Cournot equilibrium of each plan",

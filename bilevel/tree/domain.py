@@ -1,10 +1,14 @@
 """What a node has decided, and what that means for the ranges of an LP's columns and rows."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
+from bilevel.backends.simplex import Cut
 from reformulations.algebra import Affine, Indices, Mask, Matrix, Vector, stack
 from reformulations.intervals import tighten
 from reformulations.model import Model
@@ -12,11 +16,16 @@ from reformulations.model import Model
 
 @dataclass(frozen=True)
 class Domain:
-    """The sides that are zero, the left ones first, and the bounds of the integer variables."""
+    """The sides that are zero, the left ones first, and the bounds of the integer variables.
+
+    With integer followers, a node may also have cuts, and `limits` on all entries.
+    """
 
     zeros: Mask
     lower: Vector
     upper: Vector
+    limits: tuple[Vector, Vector] | None = None
+    cuts: tuple[Cut, ...] = ()
 
 
 class Space:
@@ -25,11 +34,15 @@ class Space:
     So the two slacks of a range share one row, and a side that is one variable needs none.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, forms: Matrix | None = None) -> None:
+        """`forms` are further linear functions, which a node may limit."""
         self.model, variables, rows, pairs = model, model.variables, model.rows, model.pairs
         self.sides, self.pairs = Affine.join([pairs.left, pairs.right]), len(pairs)
         self.integers, count = np.flatnonzero(variables.integer), 2 * len(pairs)
-        self.matrix, entries, scales = _distinct(stack([self.sides.matrix, rows.matrix]))
+        self.forms, stated = Matrix((0, model.width)) if forms is None else forms, count + len(rows)
+        self.matrix, entries, scales = _distinct(stack([self.sides.matrix, rows.matrix, self.forms]))
+        self._form_entries, self._form_scales = entries[stated:], scales[stated:]
+        entries, scales = entries[:stated], scales[:stated]
         most = np.r_[pairs.left_max, pairs.right_max]
         ends = np.array([np.r_[-self.sides.offset, rows.lower], np.r_[most - self.sides.offset, rows.upper]]) / scales
         self.lower = np.r_[variables.lower, np.full(self.matrix.shape[0], -np.inf)]
@@ -45,9 +58,10 @@ class Space:
         self.root = self.with_bounds(Domain(most <= 0, lower, upper), lower, upper)
 
     def ranges(self, domain: Domain) -> tuple[Vector, Vector]:
-        lower, upper = self.lower.copy(), self.upper.copy()
+        lower, upper = (each.copy() for each in domain.limits or (self.lower, self.upper))
         lower[self.integers], upper[self.integers] = domain.lower, domain.upper
-        zeros = domain.zeros.nonzero()[0]
+        if not len(zeros := domain.zeros.nonzero()[0]):
+            return lower, upper
         rising, falling = zeros[self.scales[zeros] > 0], zeros[self.scales[zeros] < 0]
         np.minimum.at(upper, self.entries[rising], self._roots[rising])
         np.maximum.at(lower, self.entries[falling], self._roots[falling])
@@ -70,13 +84,40 @@ class Space:
             lower, upper = np.ceil(lower - 1e-6), np.floor(upper + 1e-6)
         return replace(domain, lower=lower, upper=upper)
 
+    def with_limit(self, domain: Domain, form: int, lower: float = -math.inf, upper: float = math.inf) -> Domain:
+        entry, scale = self._form_entries[form], self._form_scales[form]
+        least, most = sorted([lower / scale, upper / scale])
+        is_integer = entry < self.model.width and self.model.variables.integer[entry]
+        ends = [
+            each.copy()
+            for each in ((domain.lower, domain.upper) if is_integer else domain.limits or (self.lower, self.upper))
+        ]
+        if is_integer:
+            entry, least, most = self.integers.searchsorted(entry), np.ceil(least - 1e-9), np.floor(most + 1e-9)
+        ends[0][entry], ends[1][entry] = max(ends[0][entry], least), min(ends[1][entry], most)
+        return self.with_bounds(domain, *ends) if is_integer else replace(domain, limits=(ends[0], ends[1]))
+
+    def most(self, domain: Domain) -> Vector:
+        """By form, the most that the ranges of its columns and of its own entry allow."""
+        (lower, upper), width = self.ranges(domain), self.model.width
+        by_entry = self._form_scales * np.where(
+            self._form_scales > 0, upper[self._form_entries], lower[self._form_entries]
+        )
+        return np.minimum(self._by_ends @ np.concatenate([upper[:width], lower[:width]]), by_entry)
+
+    @cached_property
+    def _by_ends(self) -> Matrix:
+        matrix = sparse.hstack([self.forms.maximum(0), self.forms.minimum(0)], format="csr")
+        matrix.eliminate_zeros()
+        return matrix
+
     def around(self, x: Vector, domain: Domain | None = None) -> Domain:
         """With the integers of x rounded, and the smaller side of each undecided pair at zero."""
         domain = domain or self.root
         left, right = self.sides(x).reshape(2, -1)
         zeros = domain.zeros | (np.array([left <= right, left > right]) & self.undecided(domain)).ravel()
         whole = np.clip(np.round(x[self.integers]), domain.lower, domain.upper)
-        return Domain(zeros, whole, whole)
+        return Domain(zeros, whole, whole, domain.limits)
 
     def restricted(self, domain: Domain) -> Model:
         lower, upper = self.model.variables.lower.copy(), self.model.variables.upper.copy()

@@ -13,7 +13,7 @@ from bilevel.backends.simplex import Basis, Vertex, WarmLP
 from bilevel.monitor import Monitor
 from bilevel.tree.domain import Domain, Space
 from bilevel.tree.tangents import TangentRows
-from reformulations.algebra import Quadratic, Vector, stack
+from reformulations.algebra import Indices, Quadratic, Vector, stack
 from reformulations.strong_duality import Gaps, LocalRows
 
 _WORK_PER_QP = 200
@@ -56,6 +56,14 @@ class NodeRelaxation:
     @property
     def solves(self) -> int:
         return self._lp.solves + self._qps
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether its LP has just the space's entries."""
+        return not (self.is_quadratic or self._local)
+
+    def basic(self) -> Indices:
+        return self._lp.basic()
 
     def solve(self, domain: Domain, cutoff: float = math.inf, basis: Basis | None = None) -> Vertex:
         """By the LP, unless its tangents have proved dearer than the QP."""
@@ -110,6 +118,7 @@ class NodeRelaxation:
     def _linearised(self, domain: Domain, cutoff: float, basis: Basis | None = None) -> Vertex:
         lower, upper = self.space.ranges(domain)
         self._follow(domain, lower, upper)
+        self._lp.change_cuts(domain.cuts)
         constant = self._objective.constant
         vertex = self._lp.solve(*self._padded(lower, upper), cutoff - constant, basis)
         bound = max(vertex.bound + constant, cutoff) if vertex.status == "pruned" else vertex.bound + constant
@@ -145,7 +154,7 @@ class NodeRelaxation:
             self._box = domain.lower, domain.upper
 
     def _padded(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        if not (self.is_quadratic or self._local):
+        if self.is_plain:
             return lower, upper
         width, count, limits, floors = self._width, self._tangents.count, self._limits, self._tangents.lower
         zeros, free = np.zeros(count), np.full(count, np.inf)

@@ -33,6 +33,7 @@ def test_a_slope_within_the_solvers_tolerance_is_not_overlooked():
 def test_only_a_true_ray_refutes():
     certifier = Certifier(sparse.csr_array(np.array([[1.0, 1.0], [1.0, 1.0 + 1e-6]])))
     lower, upper = np.array([-np.inf, 0.0, 2.0, -np.inf]), np.array([np.inf, np.inf, np.inf, 1.0])
-    assert certifier.refutes(np.array([1.0, -1.0]), lower, upper)
+    ray, zeros = np.array([1.0, -1.0]), np.zeros(2)
+    assert certifier.bound(zeros, ray, lower, upper, zeros, 1e-10).refutes
     lower[1] = -np.inf  # Now y = -1e6 meets both rows.
-    assert not certifier.refutes(np.array([1.0, -1.0]), lower, upper)
+    assert not certifier.bound(zeros, ray, lower, upper, zeros, 1e-10).refutes

@@ -1,5 +1,6 @@
 """Prints the tables of docs/benchmark.md. Run it on an idle machine: `make benchmark`."""
 
+import json
 import sys
 import tempfile
 from functools import partial
@@ -11,6 +12,7 @@ from statistics import fmean
 import click
 
 import bilevel
+from tests.benchmark import integer_families
 from tests.benchmark.general import general
 from tests.benchmark.tables import percent, row, table
 from tests.benchmark.timing import timed
@@ -175,8 +177,19 @@ def planning(folder):
         row(seed, f"{one:.1f} s", *cells[:2], f"{certain:.1f} s", cells[2])
 
 
+def integer(folder):
+    table("Family", "Sizes", "Small", "Medium", "Large")
+    for family, sizes in integer_families.SIZES.items():
+        cells = []
+        for size, seed in product(sizes, (1, 2)):
+            (file := Path(folder) / "integer.json").write_text(json.dumps(family(size, seed)), encoding="utf-8")
+            cells.append(cell(ours(file, BASELINE_SECONDS)).removeprefix("time-out, "))
+        row(family.__name__, ", ".join(map(str, sizes)), *map(" / ".join, zip(cells[::2], cells[1::2], strict=True)))
+
+
 SECTIONS = {
-    each.__name__: each for each in (geography, methods, seeds, large, growth, curves, tangents, planning, general)
+    each.__name__: each
+    for each in (geography, methods, seeds, large, growth, curves, tangents, planning, general, integer)
 }
 
 

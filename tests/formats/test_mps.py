@@ -142,7 +142,7 @@ def test_faults_in_the_mps_file(load, old, new, complaint):
 @pytest.mark.parametrize(
     ("aux", "complaint"),
     [
-        (BY_POSITION + "IC 1\nIB 3", "line 8: IC marks an interdiction"),
+        (BY_POSITION + "IC 1\nIB 3", "has 1 IC for the model's 2 columns"),
         (BY_NAME + "IB 3", "interdiction"),
         (edited("N 1", "N 2", BY_POSITION), "2 columns, but the file lists 1"),
         (edited("falling\n", "", BY_NAME), "2 rows, but the file lists 1"),

@@ -143,7 +143,7 @@ def test_each_form_of_complementarity_has_its_one_solution(sides, x, y, sense):
 
 def sos(model):
     model.z = pyo.Var([1, 2], bounds=(0, 1))
-    return pyo.SOSConstraint(var=model.z, sos=1)
+    return pyo.SOSConstraint(var=model.z, sos=2)
 
 
 def logical(model):
@@ -164,13 +164,13 @@ def unset(model):
 @pytest.mark.parametrize(
     ("component", "reason"),
     [
-        (sos, "SOSConstraint"),
+        (sos, "only type 1"),
         (logical, "LogicalConstraint"),
         (external, "nonlinear"),
         (unset, "cannot be evaluated"),
         (lambda m: Disjunction(expr=[[m.x <= 1], [m.x >= 2]]), "Disjunction"),
         (lambda m: pyo.Constraint(expr=pyo.exp(m.x) <= 2), "nonlinear"),
-        (lambda m: pyo.Constraint(expr=m.x * m.lower.y <= 2), "quadratic"),
+        (lambda m: pyo.Constraint(expr=m.x * m.lower.y <= 2), "only hold a binary times"),
         (lambda m: pyo.Objective(expr=m.x), "deactivate all but one"),
         (lambda m: Complementarity(expr=complements(m.x >= 0, m.lower.y)), "1 finite bounds"),
         (lambda m: Complementarity(expr=complements(m.x >= 0, m.lower.y == 1)), "3 finite bounds"),

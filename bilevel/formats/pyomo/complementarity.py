@@ -6,6 +6,7 @@ equality ⊥ g                the equality alone
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,8 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpr
 
 from bilevel.errors import InputError
 from bilevel.formats.pyomo.expressions import Expressions, row
+from bilevel.formats.pyomo.products import Product
+from bilevel.formats.pyomo.signs import Signs
 
 
 @dataclass
@@ -42,6 +45,48 @@ class Conditions:
         else:
             self._add_range(name, slacks, self.expressions.linear(free))
 
+    def add_set(self, sos: Any) -> None:
+        """Of type 1. At most one half has a member that is not zero, and so on within each half."""
+        if sos.level != 1:
+            raise InputError(f"is a special ordered set of type {sos.level}, but only type 1 is read; use binaries")
+        self._add_halves(sos.name, [self._size(variable) for variable in sos.get_variables()])
+
+    def add_products(self, name: str, products: list[Product], sides: tuple[Any, Any], signs: Signs) -> bool:
+        """A sum of products that cannot be negative and must not be positive, or the reverse. False if it is none."""
+        found = [(signs.of(each.left), signs.of(each.right)) for each in products]
+        directions = {
+            left * right * math.copysign(1, each.coefficient)
+            for each, (left, right) in zip(products, found, strict=True)
+        }
+        if len(directions) > 1 or 0 in directions or sides[directions.pop() > 0] != 0:
+            return False
+        for k, (product, (left, right)) in enumerate(zip(products, found, strict=True), 1):
+            label = f"{name} ({k})" if len(products) > 1 else name
+            self.pairs.append(
+                {"name": label, "left": _sum([product.left], left), "right": _sum([product.right], right)}
+            )
+        return True
+
+    def _size(self, variable: Any) -> dict[str, Any]:
+        """An expression that is never negative, and can be zero exactly when the variable is."""
+        own, (lower, upper) = self.expressions.linear(variable), variable.bounds
+        if variable.fixed:
+            return {"constant": abs(own["constant"]), "linear": {}}
+        if (lower is not None and lower >= 0) or (upper is not None and upper <= 0):
+            return _sum([own], 1 if lower is not None and lower >= 0 else -1)
+        size = {"constant": 0.0, "linear": {(name := f"{variable.name} (size)"): 1.0}}
+        if name not in self.variables:
+            self.variables[name] = {"lb": 0.0}
+            self.rows += [row(f"{name} {sign:+}", _sum([size, _sum([own], sign)]), 0.0, None) for sign in (1, -1)]
+        return size
+
+    def _add_halves(self, name: str, sizes: list[dict[str, Any]]) -> None:
+        if len(sizes) > 1:
+            left, right = sizes[: len(sizes) // 2], sizes[len(sizes) // 2 :]
+            self.pairs.append({"name": name, "left": _sum(left), "right": _sum(right)})
+            self._add_halves(f"{name}.1", left)
+            self._add_halves(f"{name}.2", right)
+
     def _add_range(self, name: str, slacks: list[dict[str, Any]], free: dict[str, Any]) -> None:
         """With n the negative part of g: 0 ≤ e - l ⊥ g + n ≥ 0 and 0 ≤ u - e ⊥ n ≥ 0."""
         part = f"{name} (negative part)"
@@ -49,6 +94,13 @@ class Conditions:
         positive = free | {"linear": free["linear"] | {part: 1.0}}
         self.pairs.append({"name": f"{name}.lower", "left": slacks[0], "right": positive})
         self.pairs.append({"name": f"{name}.upper", "left": slacks[1], "right": {"linear": {part: 1.0}}})
+
+
+def _sum(expressions: list[dict[str, Any]], sign: int = 1) -> dict[str, Any]:
+    linear: dict[str, float] = defaultdict(float)
+    for name, coefficient in (term for each in expressions for term in each["linear"].items()):
+        linear[name] += sign * coefficient
+    return {"constant": sign * sum(each["constant"] for each in expressions) + 0.0, "linear": dict(linear)}
 
 
 def _slacks(side: Any) -> list[Any]:

@@ -33,17 +33,19 @@ class Expressions:
 
     def __init__(self) -> None:
         self.names = ComponentMap()
+        self.variables: dict[str, Any] = {}
         self.mentioned = ComponentSet()  # also those that are fixed, or whose terms vanish
 
     def name(self, variable: Any) -> str:
         if variable not in self.names:
-            self.names[variable] = variable.name
+            self.names[variable] = name = variable.name
+            self.variables[name] = variable
         return str(self.names[variable])
 
     def linear(self, expression: Any) -> dict[str, Any]:
         terms = self._terms(expression)
         if terms.pop("quadratic"):
-            raise InputError("is quadratic, but only objectives may be; state it with linear terms")
+            raise InputError("is quadratic; state it with linear terms")
         return terms
 
     def quadratic(self, expression: Any) -> dict[str, Any]:

@@ -31,6 +31,7 @@ class Players:
     def __init__(self, model: Any, mistakes: list[Mistake]) -> None:
         self.leader, self.followers = Part(model), list[Part]()
         self.conditions: list[Any] = []
+        self.sets: list[Any] = []
         self.duals = ComponentMap()  # constraint: variable
         self._claims = ComponentMap()  # variable: the follower that lists it, or the constraint that it prices
         self._taken = ComponentSet()
@@ -73,7 +74,9 @@ class Players:
         for component in block.component_objects(active=True, descend_into=False):
             with collecting(self._mistakes, component):
                 if component.ctype is core.Suffix and component.local_name == "sosno":
-                    raise refusal(component, "declares special ordered sets, which are not read; remove it")
+                    raise refusal(
+                        component, "declares special ordered sets, which are not read in this form; use SOSConstraint"
+                    )
                 if component.ctype is core.Var and component.is_reference():
                     part.references.append(component)
                 if component.ctype.__name__ not in _PASSIVE:
@@ -95,7 +98,9 @@ class Players:
             part.constraints.append(item)
         elif kind is Complementarity and part is self.leader:
             self.conditions.append(item)
-        elif kind is Complementarity:
+        elif kind is core.SOSConstraint and part is self.leader:
+            self.sets.append(item)
+        elif kind in (Complementarity, core.SOSConstraint):
             raise refusal(component, "makes its follower's problem non-convex; move it out of the follower's block")
         elif isinstance(item, ComplementarityData):
             raise refusal(component, "has been transformed; give the model as it was before the mpec transformation")

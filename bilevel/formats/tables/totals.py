@@ -21,9 +21,9 @@ def skip_totals(layout: Layout, firms: Collection[Cell]) -> None:
     since = 0
     for number, parts in by_number.items():
         firm = layout.columns.get("name" if layout.table is FIRMS else "firm")
-        cells = layout.grid.rows[number]
-        words = [k for k, cell in cells.items() if says_total(cell)]
-        is_named = any(k in layout.columns.values() and not (k == firm and cells[k] in firms) for k in words)
+        line = layout.grid.rows[number]
+        words = [k for k, cell in line.items() if says_total(cell)]
+        is_named = any(k in layout.columns.values() and not (k == firm and line[k] in firms) for k in words)
         is_sum = is_named and any(_adds_up(parts, rows) for rows in (above, above[since:]))
         if not words or not (is_sum or _lacks_a_value(layout, parts[0], is_named)):
             above.append(parts)

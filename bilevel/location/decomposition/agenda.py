@@ -12,8 +12,8 @@ from bilevel.location.decomposition.frontier import Frontier
 from bilevel.location.decomposition.pair_tree import USUAL_FALL, PairTree
 from bilevel.location.decomposition.paths import Paths
 from bilevel.location.decomposition.period.tasks import Job
-from bilevel.location.decomposition.valuation import Trees, Valuation
 from bilevel.location.decomposition.stages import Stages
+from bilevel.location.decomposition.valuation import Trees, Valuation
 
 _PER_STAGE = 2  # layouts, and boxes, in one round
 _CLOSE = 0.2  # of the gap that is still open

@@ -1,0 +1,86 @@
+"""A small MILP that is solved thousands of times, with other ranges each time. Its verdicts are the solver's word."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from bilevel.backends import highs
+from bilevel.backends.highs import Status
+from bilevel.backends.protocol import FEASIBILITY
+from bilevel.core.guard import inside_solver
+from bilevel.monitor import Monitor
+from reformulations.algebra import Mask, Matrix, Vector
+
+_WORK_PER_SOLVE = 60  # simplex iterations that take as long as starting one
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """`none` means infeasible, or nothing below the cutoff. An `unknown` one may still have a point."""
+
+    status: Literal["optimal", "none", "unbounded", "unknown"]
+    x: Vector | None = None
+    bound: float = -math.inf
+
+
+def meets(matrix: Matrix, x: Vector, lower: Vector, upper: Vector) -> bool:
+    """Whether a solver's point keeps the ranges of the columns and rows, to their terms' precision."""
+    values, sizes = np.r_[x, matrix @ x], np.r_[abs(x), abs(matrix) @ abs(x)]
+    return bool((np.maximum(lower - values, values - upper) <= FEASIBILITY * (2 + 1e-2 * sizes)).all())
+
+
+class RepeatedMILP:
+    """Minimises costs·x. Ranges are given for the columns and then for the rows."""
+
+    def __init__(self, costs: Vector, matrix: Matrix, integer: Mask, monitor: Monitor) -> None:
+        (height, width), self._costs, self._integer, self._monitor = matrix.shape, costs, integer, monitor
+        self._highs = highs.load(
+            *(costs, np.zeros(width), np.ones(width), matrix, np.zeros(height), np.ones(height)),
+            mip_rel_gap=0.0,
+            mip_abs_gap=0.0,
+            mip_feasibility_tolerance=FEASIBILITY,
+            small_matrix_value=1e-9,
+            mip_detect_symmetry=False,
+            **highs.TUNING,
+        )
+        self._columns, self._rows = np.arange(width), np.arange(height)
+        highs.checked(self._highs.changeColsIntegrality(width, self._columns, integer.astype(np.uint8)))
+        self._highs.cbMipInterrupt.subscribe(lambda event: monitor.is_cancelled and event.interrupt())
+        self._matrix = matrix
+        self.solves = self.work = 0
+
+    def solve(self, lower: Vector, upper: Vector, cutoff: float = math.inf) -> Optimum:
+        milp, width = self._highs, len(self._columns)
+        if (lower > upper).any():
+            return Optimum("none", bound=math.inf)
+        highs.checked(milp.changeColsBounds(width, self._columns, lower[:width], upper[:width]))
+        highs.checked(milp.changeRowsBounds(len(self._rows), self._rows, lower[width:], upper[width:]))
+        status, x = self._run(cutoff)
+        if x is not None and not meets(self._matrix, x, lower, upper):
+            return Optimum("unknown")
+        if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):  # With rational data, any point decides it.
+            milp.changeColsCost(width, self._columns, np.zeros(width))
+            status, x = self._run(math.inf)
+            milp.changeColsCost(width, self._columns, self._costs)
+            if x is not None:
+                return Optimum("unbounded", x)
+        if status in (Status.kInfeasible, Status.kObjectiveBound):
+            return Optimum("none", bound=cutoff)
+        if status != Status.kOptimal or x is None:
+            return Optimum("unknown", x)
+        return Optimum("optimal", x, min(float(self._costs @ x), cutoff))
+
+    def _run(self, cutoff: float) -> tuple[Status, Vector | None]:
+        milp = self._highs
+        milp.clearSolver()
+        milp.setOptionValue("objective_bound", cutoff)
+        milp.setOptionValue("time_limit", self._monitor.seconds_left)
+        with inside_solver():
+            milp.run()
+        info, solution = milp.getInfo(), milp.getSolution()
+        self.solves += 1
+        self.work += _WORK_PER_SOLVE + max(info.simplex_iteration_count, 0) + 5 * max(info.mip_node_count, 0)
+        x = np.array(solution.col_value)
+        return milp.getModelStatus(), np.where(self._integer, np.round(x) + 0.0, x) if highs.has_point(info) else None

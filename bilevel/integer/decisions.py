@@ -1,0 +1,141 @@
+"""What the integer followers answer to a decision of the leader, and the best point that goes with it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from bilevel.backends.milp import RepeatedMILP
+from bilevel.exact.formulation import Formulation
+from bilevel.exact.incumbent import Incumbent
+from bilevel.integer.free_sets import FreeSets
+from bilevel.integer.interdiction import Interdiction
+from bilevel.integer.oracle import Oracle
+from bilevel.monitor import Monitor
+from bilevel.tree.domain import Domain
+from bilevel.tree.relaxation import NodeRelaxation
+from reformulations.algebra import Mask, Vector
+from reformulations.model import Model
+
+
+class Decisions:
+    def __init__(
+        self,
+        formulation: Formulation,
+        sets: Sequence[FreeSets],
+        relaxation: NodeRelaxation,
+        incumbent: Incumbent,
+        monitor: Monitor,
+    ) -> None:
+        """`relaxation` is not the tree's, whose basis must stay."""
+        model, self._units = formulation.model, formulation.units.variables
+        self.sets, self._relaxation, self._space, self._incumbent = sets, relaxation, relaxation.space, incumbent
+        self.linking = np.unique(np.concatenate([each.oracle.follower.linking for each in sets]))
+        self.cost_forms = np.cumsum([0, *(len(each.is_whole) for each in sets[:-1])]) + [each.cost for each in sets]
+        self._kinds = [Interdiction.recognised(each.oracle, model.variables, self._units) for each in sets]
+        self.interdictions = [kind for kind in self._kinds if kind]
+        self.blocking = None if self.interdictions or len(sets) > 1 else _blocking(sets[0].oracle, model, self._units)
+        is_milp = model.objective.is_linear and not len(model.pairs)
+        self._milp = (
+            RepeatedMILP(model.objective.linear, self._space.matrix, model.variables.integer, monitor)
+            if is_milp
+            else None
+        )
+        self._seen: set[bytes] = set()
+        self._bounds: dict[bytes, float] = {}
+        self.is_unbounded = False
+
+    @property
+    def work(self) -> int:
+        return (
+            sum(each.oracle.milp.work for each in self.sets)
+            + self._relaxation.work
+            + (self._milp.work if self._milp else 0)
+        )
+
+    @property
+    def usual_work(self) -> float:
+        """For one decision."""
+        return self.work / max(len(self._bounds), 1)
+
+    def learn(self, x: Vector) -> bool:
+        """Keep what the answers to x, rounded, teach. False if nothing was new."""
+        if (key := self._key(x)) in self._seen:
+            return self._keep_answers(x)
+        self._seen.add(key)
+        self._keep_answers(x)
+        self.settle(x)
+        return True
+
+    def settle(self, x: Vector) -> float | None:
+        """A bound on all points with the decision of x, whose best is offered. None if that is no MILP."""
+        if (key := self._key(x)) in self._bounds:
+            return self._bounds[key]
+        space, incumbent, point = self._space, self._incumbent, x.copy()
+        lower, upper, positions = (
+            space.root.lower.copy(),
+            space.root.upper.copy(),
+            np.searchsorted(space.integers, self.linking),
+        )
+        point[self.linking] = lower[positions] = upper[positions] = np.round(x[self.linking]).clip(
+            lower[positions], upper[positions]
+        )
+        domain = space.with_bounds(space.root, lower, upper)
+        if (vertex := self._relaxation.solve(domain, incumbent.threshold)).bound >= incumbent.threshold:
+            return self._bounds.setdefault(key, vertex.bound)
+        for sets, form in zip(self.sets, self.cost_forms, strict=True):
+            answer, own = sets.oracle.answer(point), sets.oracle.follower.own
+            if answer.status != "optimal" or answer.x is None:
+                return -math.inf if answer.status == "unknown" else self._bounds.setdefault(key, math.inf)
+            point[own] = answer.x / self._units[own]
+            domain = space.with_limit(domain, form, lower=-sets.oracle.most_cost(answer.x))
+        if space.model.objective(point) < incumbent.value:
+            incumbent.offer(point)
+        bound = self._best_within(domain)
+        return bound if bound is None or bound == -math.inf else self._bounds.setdefault(key, bound)
+
+    def _best_within(self, domain: Domain) -> float | None:
+        incumbent, constant = self._incumbent, self._space.model.objective.constant
+        if (vertex := self._relaxation.solve(domain, incumbent.threshold)).bound >= incumbent.threshold:
+            return vertex.bound
+        if self._milp is None:
+            return None
+        found = self._milp.solve(*self._space.ranges(domain), incumbent.value - constant)
+        is_verified = found.x is not None and incumbent.offer(found.x) is not None
+        self.is_unbounded |= found.status == "unbounded" and is_verified
+        return max(found.bound + constant, vertex.bound) if found.status != "unknown" else -math.inf
+
+    def _keep_answers(self, x: Vector) -> bool:
+        is_new = False
+        for sets, kind in zip(self.sets, self._kinds, strict=True):
+            oracle, own = sets.oracle, sets.oracle.follower.own
+            if (answer := oracle.answer(x)).x is None or answer.status == "unbounded":
+                continue
+            y, integer = x[own] * self._units[own], oracle.follower.variables.integer
+            is_new |= sets.keep(sets.of_answer(answer.x))
+            y = np.where(integer, np.round(y), y)
+            if (
+                oracle.costs @ y > oracle.most_cost(answer.x) + 1e-6 * abs(oracle.costs).max()
+                and not kind
+                and self.blocking is None
+            ):
+                sets.keep(sets.of_direction(answer.x - y))
+            if kind:
+                kind.keep(answer.x)
+        return is_new
+
+    def _key(self, x: Vector) -> bytes:
+        return (np.round(x[self.linking]) + 0.0).tobytes()
+
+
+def _blocking(oracle: Oracle, model: Model, units: Vector) -> Mask | None:
+    """If the leader's aim is just the follower's loss, and its binaries each work one way: which of them block at 1."""
+    follower, variables = oracle.follower, model.variables
+    aims, coupling = (model.objective.linear / units)[follower.own], follower.A[:, follower.linking]
+    blocks, opens = ((sign * coupling > 0).sum(axis=0) > 0 for sign in (1, -1))
+    alignment, size = -aims @ oracle.costs, np.linalg.norm(aims) * np.linalg.norm(oracle.costs)
+    is_opposed = alignment > (1 - 1e-9) * size and np.count_nonzero(model.objective.linear) == np.count_nonzero(aims)
+    is_switched = (variables.upper - variables.lower <= 1)[follower.linking].all() and (
+        np.diff(coupling.indptr) <= 1
+    ).all()
+    return blocks if is_opposed and model.objective.is_linear and is_switched and not (blocks & opens).any() else None

@@ -1,0 +1,121 @@
+"""A linear follower with integer variables, as arrays, and the problems that are refused."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from bilevel.errors import InputError
+from reformulations.algebra import Indices, Mask, Matrix, Variables, Vector, diagonal, stack, widen
+from reformulations.program import BilevelProgram, Follower
+
+_LARGEST_DENOMINATOR = 10**6
+_LARGEST_WHOLE = 1e7  # Beyond this a step of 1 drowns in the LP's tolerances.
+RELAXING = "or make the follower's variables continuous, which changes the problem"
+
+
+@dataclass(frozen=True)
+class IntegerFollower:
+    """It minimises costs·y subject to A·x + B·y ≤ sides and its bounds. `rows` spans all variables, and so does A."""
+
+    name: str
+    own: Indices
+    variables: Variables  # its own
+    costs: Vector
+    rows: Matrix
+    A: Matrix
+    B: Matrix
+    sides: Vector
+    linking: Indices
+
+    @classmethod
+    def of(cls, follower: Follower, variables: Variables) -> "IntegerFollower":
+        own, stated = follower.variables, follower.rows
+        above, below = np.isfinite(stated.upper), np.isfinite(stated.lower)
+        rows = stack([stated.matrix[np.flatnonzero(above)], -stated.matrix[np.flatnonzero(below)]])
+        # What is fixed is part of the sides, whoever owns it.
+        is_fixed, is_own = variables.lower == variables.upper, np.isin(np.arange(len(variables)), own)
+        sides = np.r_[stated.upper[above], -stated.lower[below]] - rows @ np.where(
+            is_fixed & ~is_own, variables.lower, 0
+        )
+        rows = rows @ diagonal(is_own | ~is_fixed)
+        coupling = rows @ diagonal(~is_own)
+        for matrix in (rows, coupling):
+            matrix.eliminate_zeros()
+        mine = Variables.of(
+            [variables.names[k] for k in own], variables.lower[own], variables.upper[own], variables.integer[own]
+        )
+        costs = follower.objective.gradient(np.where(is_fixed, variables.lower, 0))[own] * (
+            -1 if follower.maximise else 1
+        )
+        return cls(follower.name, own, mine, costs, rows, coupling, rows[:, own], sides, np.unique(coupling.indices))
+
+    def widened(self, width: int) -> "IntegerFollower":
+        return replace(self, rows=widen(self.rows, width), A=widen(self.A, width))
+
+
+def integer_followers(program: BilevelProgram) -> list[IntegerFollower]:
+    for follower in program.integer_followers:
+        _check(program, follower)
+    return [IntegerFollower.of(each, program.variables) for each in program.integer_followers]
+
+
+def _check(program: BilevelProgram, follower: Follower) -> None:
+    variables, who = program.variables, f'follower "{follower.name}" has integer variables'
+    is_free, is_own = variables.lower < variables.upper, np.isin(np.arange(len(variables)), follower.variables)
+    products = follower.objective.hessian.tocoo()
+    is_varying = is_own[products.row] & is_free[products.row] & is_free[products.col] & (products.data != 0)
+    is_used = abs(follower.rows.matrix).sum(axis=0) > 0
+    is_used[products.col[is_varying]] = True
+    for other in (each for each in program.followers if each is not follower):
+        theirs = np.array([*other.variables, *(dual.variable for dual in other.duals)], dtype=int)
+        if len(shared := theirs[(is_used & is_free)[theirs]]):
+            raise InputError(
+                f'{who}, and depends on "{variables.names[shared[0]]}" of follower "{other.name}"; such a Nash game '
+                f"need not have an equilibrium, and is not solved. Merge the two into one follower, {RELAXING}"
+            )
+    if is_varying.any():
+        first, second = (variables.names[each[is_varying][0]] for each in products.coords)
+        raise InputError(
+            f'{who}, so its objective must be linear, but it has the product of "{first}" and "{second}"; state '
+            f"that with a further variable and linear rows, {RELAXING}"
+        )
+    if follower.duals:
+        raise InputError(
+            f'{who}, so its rows have no duals; remove "{variables.names[follower.duals[0].variable]}", {RELAXING}'
+        )
+    if len(continuous := np.flatnonzero(is_used & is_free & ~is_own & ~variables.integer)):
+        raise unattained(follower.name, variables.names[continuous[0]], "continuous", "make it an integer")
+
+
+def unattained(follower: str, variable: str, fault: str, remedy: str) -> InputError:
+    return InputError(
+        f'follower "{follower}" has integer variables, and the leader\'s "{variable}" in its rows is {fault}, so the '
+        f"optimum may not be attained; {remedy}, {RELAXING}"
+    )
+
+
+def whole_multiples(matrix: Matrix, integer: Mask) -> tuple[Vector, Mask]:
+    """For each row a positive factor, and whether its multiple is a whole number at every integer point."""
+    factors, is_whole = np.ones(matrix.shape[0]), np.zeros(matrix.shape[0], dtype=bool)
+    for row, (start, end) in enumerate(pairwise(matrix.indptr.tolist())):
+        values = matrix.data[start:end]
+        if end > start:
+            factor = _common_multiple(values) if integer[matrix.indices[start:end]].all() else None
+            factors[row], is_whole[row] = factor or 1 / abs(values).max(), factor is not None
+    return factors, is_whole
+
+
+def _common_multiple(values: Vector) -> float | None:
+    denominator = 1
+    for value in set(values[values % 1 != 0].tolist()):
+        denominator = math.lcm(denominator, Fraction(value).limit_denominator(_LARGEST_DENOMINATOR).denominator)
+        if denominator > _LARGEST_DENOMINATOR:
+            return None
+    whole = np.round(values * denominator)
+    if (abs(values * denominator - whole) > 1e-14 * abs(whole)).any():
+        return None
+    divisor = math.gcd(*map(int, whole))
+    return denominator / divisor if abs(whole).max() <= _LARGEST_WHOLE * divisor else None
