@@ -24,7 +24,7 @@ def test_the_tutorial_does_what_it_says(tmp_path):
 
     assert ran.returncode == 0, ran.stderr
     assert outputs
-    quoted = [part.strip() for output in outputs for part in output.split("...")]
-    assert re.search(".*".join(map(re.escape, quoted)), ran.stdout, re.DOTALL), ran.stdout
+    quoted = [" ".join(part.split()) for output in outputs for part in output.split("...")]
+    assert re.search(".*".join(map(re.escape, quoted)), " ".join(ran.stdout.split())), ran.stdout
     assert "Optimal: the plan is verified" in (tmp_path / "cement/report.html").read_text(encoding="utf-8")
     assert all((ROOT / "docs" / target).is_file() for target in re.findall(r"\]\((.+?)\)", tutorial))
