@@ -20,6 +20,7 @@ PLAIN = {
     "sites": [("node", "linear_cost"), ("Ulm", 45)],
     "options": [("site", "name", "capacity", "fixed_cost"), ("Ulm", "small", 150, 900), ("Ulm", "large", 300, 1500)],
 }
+CURVED = ("node", "price", "elasticity")
 IN_YEARS = [(node, 2026 + t, *rest) for node, t, *rest in PLAIN["markets"][1:]]
 
 
@@ -87,6 +88,7 @@ def test_demand_with_a_price_and_an_elasticity(read):
         ("markets", ("Total", None, 800, None)),
         ("markets", ("Sum", 2, 410, 2)),
         ("options", ("Ulm", "Subtotal", 450, 2400)),
+        ("options", ("Ulm", "Ulm Total", 450, 2400)),
     ],
 )
 def test_a_total_row_is_skipped_with_a_note_but_a_firm_of_that_name_is_not(read, table, total):
@@ -102,6 +104,7 @@ def test_a_total_row_is_skipped_with_a_note_but_a_firm_of_that_name_is_not(read,
     [
         ([("origin", "Köln", "Ulm"), ("Köln", 0, 35), ("Ulm", 30, 0)], 30),
         ([("Freight in €/t",), (None, "Köln", "Ulm", "Total"), ("Köln", "-", 35, 35), ("Ulm", None, "-", 0)], 35),
+        ([("Köln", "Ulm", "origin"), ("€/t", "€/t"), (0, 35, "Köln"), (30, 0, "Ulm")], 30),
     ],
 )
 def test_a_matrix_of_freight_is_for_all_firms(read, sheet, rows, back):
@@ -109,6 +112,17 @@ def test_a_matrix_of_freight_is_for_all_firms(read, sheet, rows, back):
     costs = [{(r.origin, r.destination): r.linear_cost for r in firm.routes} for firm in problem.firms]
     own = {("Ulm", "Köln"): back, ("Ulm", "Ulm"): 0}
     assert costs == [own | {("Köln", "Köln"): 0, ("Köln", "Ulm"): 35}, own]
+
+
+def test_zeros_that_pad_a_triangle_are_no_free_roads(read):
+    rows = [(None, "Köln", "Bonn", "Ulm"), ("Köln", 0, 30, 440), ("Bonn", 0, 0, 420), ("Ulm", 0, 0, 0)]
+    problem = read(nodes=None, distances=rows)
+    assert [route.linear_cost for route in problem.routes_of(problem.leader)] == pytest.approx([44, 0])
+
+
+def test_the_total_of_a_single_option_is_no_option(read):
+    problem = read(options=[*PLAIN["options"][:2], ("Ulm", "Total", 150, 900)])
+    assert [option.name for option in problem.leader.sites[0].options] == ["small"]
 
 
 @pytest.mark.parametrize("sheet", ["links", "distances"])
@@ -128,6 +142,18 @@ def test_a_matrix_of_distance(read, sheet):
             '"investment"',
         ),
         ({"scenarios": [("name", "story"), ("base", "as last year")]}, 'no column "probability"'),
+        ({"freight": [("origin", "destination", "linear_cost"), ("Ulm", "Köln", 5)]}, "name it routes"),
+        ({"scenarios": [("name", "probability", "demand"), ("base", 1, 110)]}, "10% more is 1.1"),
+        ({"markets": [(*CURVED, "demand", "growth"), ("Köln", 99, 2, 50, 1)]}, "2% is 0.02"),
+        ({"markets": [(*CURVED, "growth", 2027, 2028), ("Köln", 99, 2, 0.02, 50, 51)]}, "growth comes on top"),
+        ({"options": [("site", "name", "capacity", "fixed_cost", "lead_time"), ("Ulm", "a", 9, 9, 2028)]}, "in time"),
+        (
+            {
+                "markets": [("node", "slope", 2027, 2028), *MARKETS],
+                "plants": [(*PLAIN["plants"][0], "year"), PLAIN["plants"][1], ("Total", "Köln", 500, 50, 2027)],
+            },
+            "holds for 2027 alone",
+        ),
         ({"budget": [("item", "amount")]}, "not a table of the format"),
     ],
 )
@@ -145,6 +171,20 @@ def test_every_warning_reaches_the_notes(read, changes, says):
         ({"plants": [("firm", "node", 2027, 2028), ("Total", "Köln", 300, 300)]}, 'write "capacity 2027" or'),
         ({"routes": [("origin", "Köln", "Ulm", "Bonn"), ("Ulm", 30, 0, 9)]}, 'no market at "Bonn"'),
         ({"routes": [("origin", "Köln", "Ulm"), ("Ulm", -30, 0)]}, "linear_cost (B2)"),
+        ({"freight": [("origin", "KÖLN", "ULM"), ("Ulm", 30, 0)]}, 'did you mean "Köln"'),
+        ({"distances": [(None, "Köln", "ulm"), ("Köln", 0, 440)]}, 'did you mean "Ulm"'),
+        ({"freight": [("origin", "Köln", "Ulm"), ("Bonn", 9, 9), ("Ulm", 30, 0)]}, 'no plant or site at "Bonn"'),
+        ({"freight": [("origin", "Köln", "Ulm"), ("Köln", 0, 9), (None, 30, 0)]}, "name the origin"),
+        ({"freight": [("to \\ from", "Köln", "Ulm"), ("Köln", 0, 35), ("Ulm", 30, 0)]}, "transpose it"),
+        ({"routes": [("km", "Köln", "Ulm"), ("Ulm", 440, 0)]}, "name the table distances"),
+        ({"routes": [("origin", "destination", "distance"), ("Ulm", "Köln", 440)]}, "into the table links"),
+        ({"markets": [(*[None] * 3, "Revenue"), (*CURVED, 2027, 2028), ("Köln", 9, 2, 5, 6)]}, "do not say what"),
+        (
+            {"options": [(*[None] * 3, "capex"), ("site", "name", "capacity", 2027, 2028), ("Ulm", "a", 9, 5, 6)]},
+            'write "investment 2027"',
+        ),
+        ({"options": [("site", "name", "capacity", "capex 2027"), ("Ulm", "a", 9, 5)]}, 'if it is "investment"'),
+        ({"scenarios": [("name", "probability", "growth"), ("base", 1, 0.02)]}, "a factor on the quantity"),
         ({"scenarios": [("name", "probabilty"), ("base", 1)]}, 'if it is "probability"'),
     ],
 )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from bilevel.core.records import folded, nearest, show
 from bilevel.formats.tables.cells import Cell
-from bilevel.formats.tables.schema import PERIOD, Table
+from bilevel.formats.tables.schema import PERIOD, ROUTES, Table
 
 UNIT = re.compile(r"\s*(\([^()]*\)|\[[^\[\]]*\])$")
 YEARS = range(1800, 2400)
@@ -24,6 +24,8 @@ _SYNONYMS = {
     **dict.fromkeys(("lifetime", "usefullife"), "life"),
     **dict.fromkeys(("buildtime", "constructiontime"), "lead_time"),
 }
+_VAGUE = {"year", "years", "period", "periods", "forecast", "plan", "by", "per", "calendar", "fiscal"}
+_LENGTHS = {"distance", "length", "km", "miles"}
 _OR_LEAVE_OUT = "or else start its name with # to have it left out"
 
 
@@ -37,6 +39,19 @@ def column_named(table: Table, title: Cell) -> str | None:
 def alias_of(table: Table, title: Cell) -> str | None:
     name = _ALIASES.get(folded(UNIT.sub("", title))) if isinstance(title, str) and not title.startswith("#") else None
     return name if name in table.column and (name != "name" or "probability" in table.column) else None
+
+
+def synonym_of(table: Table, title: str) -> str | None:
+    title = UNIT.sub("", title)
+    found = _YEAR.fullmatch(title)
+    name = _SYNONYMS.get(folded(found["before"] + found["after"] if found else title))
+    return name if name in table.column else None
+
+
+def may_label(table: Table, label: str, column: str) -> bool:
+    """Whether a label above years, such as `Demand forecast`, allows them to be this column."""
+    words = set(map(folded, re.findall(r"[^\W\d_]+", UNIT.sub("", label))))
+    return words <= _VAGUE or folded(column) in folded(label) or any(alias_of(table, word) == column for word in words)
 
 
 def year_in(table: Table, title: Cell) -> tuple[int, str | None] | None:
@@ -67,20 +82,22 @@ def advice(table: Table, present: set[str], title: str, has_numbers: bool) -> tu
     Advice is conditional and says what a column means, since a column renamed to silence it would be misread.
     """
 
-    def rename(name: str) -> str:
-        description = table.column[name].description
-        return f"if it is {show(name)} ({description[0].lower()}{description[1:]}), name it so"
+    def rename(*names: str) -> str:
+        meanings = ((name, table.column[name].description) for name in names)
+        return f"if it is {' or '.join(f'{show(n)} ({text[0].lower()}{text[1:]})' for n, text in meanings)}, name it so"
 
     absent = [name for name in table.column if name not in present]
-    if (synonym := _SYNONYMS.get(folded(UNIT.sub("", title)))) in absent:
-        return f" left out; {rename(str(synonym))}", False, None
+    numbers = absent_numbers(table, present) if has_numbers else []
+    if (synonym := synonym_of(table, title)) and synonym in absent:
+        remedy = f"; {rename(synonym)}, {_OR_LEAVE_OUT}" if numbers else f" left out; {rename(synonym)}"
+        return remedy, bool(numbers), None
+    if table.name == ROUTES.name and "linear_cost" in numbers and folded(UNIT.sub("", title)) in _LENGTHS:
+        return '; routes hold costs, so put distances into the table links, as "length"', True, None
     if meant := nearest(title, [name for name in absent if not table.column[name].is_rare]):
         return f"; {rename(meant)}, {_OR_LEAVE_OUT}", True, meant
-    numbers = absent_numbers(table, present) if has_numbers else []
     if folded(title) == "period" or (folded(title) == "year" and numbers and PERIOD not in table.columns):
         return f"; {table.name} are the same in every period, so delete this column", True, None
     rare = nearest(title, absent)
     if numbers:
-        choices = f"if it is {' or '.join(map(show, numbers))}, name it so"
-        return f"; {rename(rare) if rare else choices}, {_OR_LEAVE_OUT}", True, None
+        return f"; {rename(rare) if rare else rename(*numbers)}, {_OR_LEAVE_OUT}", True, None
     return f" left out; {rename(rare)}" if rare else " left out", False, None

@@ -107,11 +107,19 @@ def _entry(layout: Layout, group: dict[int | None, _Row], calendar: Calendar) ->
     entry, periods = Entry(layout, next(iter(group.values()))[0]), calendar.periods
     gaps = [t for t in range(1, periods + 1) if t not in group] if periods and None not in group else []
     if gaps:
-        later = ", with the capacity 0 for the time before it opens" * (
-            layout.table.name == "plants" and len(group) == 1
+        is_new_plant = layout.table.name == "plants" and len(group) == 1
+        remedy = (
+            "give a row for every period, with the capacity 0 while the plant is closed"
+            if is_new_plant
+            else "add it, or a row without a period"
         )
-        remedy = f"add it, or a row without a period{later}"
         layout.complain(f"has no row for period {_some(gaps, calendar)}; {remedy}", entry.row)
+    dated = [period for period in group if period is not None]
+    if calendar.first_year and periods and None in group and len(dated) == 1 and 0 < dated[0] < periods:
+        layout.warnings.append(
+            f"{layout.place(group[dated[0]][0])}: holds for {calendar.label(dated[0])} alone, and row {group[None][0]} "
+            "for the years after it; for a lasting change, give each of them a row"
+        )
     for column in layout.table.columns:
         given = {period: (row, values[column.name]) for period, (row, values) in group.items() if column.name in values}
         if column is PERIOD:
@@ -149,7 +157,7 @@ def _by_period(
     lacking: dict[int, list[int]] = {}
     for period in (t for t, each in enumerate(found, 1) if each is None):
         lacking.setdefault((group.get(period) or group[None])[0], []).append(period)
-    remedy = f"fill it in, with the word {UNLIMITED} for no limit" if column.is_limit else "fill it in"
+    remedy = f"fill it in, with 0 for none, or the word {UNLIMITED} for no limit" if column.is_limit else "fill it in"
     for row, gaps in lacking.items():
         entry.layout.complain(
             f"has no value for period {_some(gaps, calendar)}, though others do; {remedy}", row, column.name

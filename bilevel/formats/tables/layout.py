@@ -8,7 +8,17 @@ from typing import Self
 from bilevel.core.records import folded, show
 from bilevel.errors import Mistake
 from bilevel.formats.tables.cells import Cell, Grid, is_remark
-from bilevel.formats.tables.columns import UNIT, absent_numbers, advice, alias_of, column_named, requiring, year_in
+from bilevel.formats.tables.columns import (
+    UNIT,
+    absent_numbers,
+    advice,
+    alias_of,
+    column_named,
+    may_label,
+    requiring,
+    synonym_of,
+    year_in,
+)
 from bilevel.formats.tables.numerals import readings
 from bilevel.formats.tables.schema import MARKETS, OF_CURVES, PERIOD, ROUTES, SETTING, SETTINGS, Table
 from bilevel.location.data.economics import LINE, POINT
@@ -123,17 +133,20 @@ def _years_across(layout: Layout, header: int) -> dict[int, dict[str, int]]:
         name for name in _absent(layout) if table.column[name].varies and all(name != n for _, n in found.values())
     ]
     needed = [name for name in absent if table.column[name].required or table is MARKETS]
-    lacking, above = needed or [name for name in absent if "quadratic" not in name], None
+    lacking, above, label = needed or [name for name in absent if "quadratic" not in name], None, ""
+    captions = rows.get(header - 1, {})
     for number in sorted(rows[header]):
-        title = rows.get(header - 1, {}).get(number)
-        above = above if title is None else column_named(table, title) or alias_of(table, title)
+        if (title := captions.get(number)) is not None:
+            above = column_named(table, title) or alias_of(table, title)
+            label = "" if title == captions.get(min(rows[header])) else str(title)  # That is the whole table's title.
         year, name = found.get(number, (None, None))
         name = name or (above if above and table.column[above].varies else None)
         if year is None or name in layout.columns or not (name or lacking):
             continue
         if name is None and not years:
-            if len(lacking) > 1:
-                choices = " or ".join(show(f"{each} {year}") for each in lacking)
+            if len(lacking) > 1 or not may_label(table, label, lacking[0]):
+                meant = synonym_of(table, label)
+                choices = " or ".join(show(f"{each} {year}") for each in ([meant] if meant else lacking))
                 layout.complain(f"the years do not say what their numbers are; write {choices}", header, number)
             elif not needed:
                 layout.warnings.append(f"{layout.place(header, number)}: the years are read as {lacking[0]}")
@@ -181,7 +194,7 @@ def _has_more_names(layout: Layout, header: int) -> bool:
     """Whether a column that is not ours holds text, and so may be the firms under another title."""
     ours, titles = set(layout.columns.values()), layout.grid.rows[header]
     below = (item for row, cells in layout.grid.rows.items() if row > header for item in cells.items())
-    return any(k not in ours and not is_remark(str(titles.get(k))) and not _is_number(cell) for k, cell in below)
+    return any(k not in ours and not is_remark(str(titles.get(k))) and not is_number(cell) for k, cell in below)
 
 
 def find_header(table: Table, grid: Grid) -> tuple[int, int]:
@@ -193,7 +206,7 @@ def find_header(table: Table, grid: Grid) -> tuple[int, int]:
     return max(counts.items(), key=lambda item: item[1], default=(0, 0))
 
 
-def _is_number(cell: Cell) -> bool:
+def is_number(cell: Cell) -> bool:
     return isinstance(cell, float | int) or (isinstance(cell, str) and bool(readings(cell)))
 
 
@@ -204,7 +217,7 @@ def _is_data(table: Table, cells: dict[str, Cell]) -> bool:
     if table is SETTINGS:
         return folded(str(cells["setting"])) in map(folded, SETTING)
     numbers = [cell for name, cell in cells.items() if table.column[name].is_numeric]
-    return all(map(_is_number, numbers)) and (bool(numbers) or len(set(cells.values())) > 2)
+    return all(map(is_number, numbers)) and (bool(numbers) or len(set(cells.values())) > 2)
 
 
 def _is_split(grid: Grid, header: int, row: int) -> bool:
@@ -228,7 +241,7 @@ def _other_columns(layout: Layout, header: int, taken: set[int]) -> Iterator[str
         if column_named(table, title) or is_remark(title):
             continue
         label = f"unknown column {show(title)}" if title else "values without a column name"
-        remedy, is_mistake, meant = advice(table, set(layout.columns), title, any(map(_is_number, contents[number])))
+        remedy, is_mistake, meant = advice(table, set(layout.columns), title, any(map(is_number, contents[number])))
         if is_mistake:
             layout.complain(label + remedy, header, number)
         else:

@@ -1,17 +1,22 @@
 """A matrix of freight or of distance, with origins down the side and destinations across the top, as rows."""
 
+import re
+from collections import Counter
 from collections.abc import Collection
 from itertools import islice
 
-from bilevel.core.records import show, suggest
+from bilevel.core.records import folded, show, suggest
 from bilevel.formats.tables.cells import Cell, Grid, is_remark
 from bilevel.formats.tables.columns import column_named, requiring
-from bilevel.formats.tables.layout import MOST_TITLE_ROWS, Layout, Part
+from bilevel.formats.tables.layout import MOST_TITLE_ROWS, Layout, Part, is_number
 from bilevel.formats.tables.schema import ROUTES, Table
 from bilevel.formats.tables.totals import says_total
 from bilevel.formats.tables.values import text_of
 
 _NOTHING = ("-", "–", "—", "n/a")
+_TO_FROM = re.compile(r"\W*(to|destinations?|markets?)\W+(from|origins?|plants?|sites?)\W*", re.IGNORECASE)
+_LENGTH = re.compile(r"\b(distances?|km|kilomet\w+|miles)\b", re.IGNORECASE)
+_MONEY = re.compile(r"[€$£¥]|\b(costs?|freight|rates?|per|eur|usd|gbp)\b", re.IGNORECASE)
 _Cells = dict[tuple[str, str, str], tuple[Part, Cell]]  # by firm, origin and destination
 
 
@@ -19,27 +24,38 @@ def lay_out_matrix(table: Table, grid: Grid, places: Collection[str], markets: C
     """None unless the grid is one. `table` is the routes or the links."""
     if (found := _header(table, grid, places)) is None:
         return None
-    header, side = found
+    header, side, first = found
     titles = grid.rows[header]
     firm = next((k for k, title in titles.items() if column_named(table, title) == "firm"), None)
     layout = Layout(table if firm else requiring(table, (), without=("firm",)), grid)
     amount = "linear_cost" if table is ROUTES else "length"
     layout.columns = dict.fromkeys(["origin", "destination", amount], side) | ({"firm": firm} if firm else {})
+    _check_captions(layout, header, side, places)
+    spellings = set(map(folded, places))
 
-    def is_meant(name: str) -> bool:
-        return name in places or not (is_remark(name) or says_total(name))
+    def is_place(cell: Cell, row: int, column: int) -> bool:
+        """Links may pass through junctions that nothing else names."""
+        if (name := text_of(cell)) in places or is_remark(name) or says_total(name):
+            return name in places
+        if table is ROUTES or folded(name) in spellings:
+            kind = "place" if table is not ROUTES else "market" if row == header else "plant or site"
+            choices = markets if kind == "market" else places
+            layout.complain(f"there is no {kind} at {show(name)}; {suggest(name, choices)}", row, column)
+            return False
+        return True
 
-    across = {k: text_of(title) for k, title in titles.items() if k > side and is_meant(text_of(title))}
-    for k, name in list(across.items()):
-        if name not in places and table is ROUTES:
-            layout.complain(f"there is no market at {show(across.pop(k))}; {suggest(name, markets)}", header, k)
+    across = {
+        k: text_of(title)
+        for k, title in titles.items()
+        if k >= first and k not in (side, firm) and is_place(title, header, k)
+    }
     cells: _Cells = {}
-    for row, values in ((row, values) for row, values in grid.rows.items() if row > header and side in values):
-        if not is_meant(origin := text_of(values[side])):
+    for row, values in ((row, values) for row, values in grid.rows.items() if row > header and values != titles):
+        if side not in values and any(is_number(values[k]) for k in across if k in values):
+            layout.complain("is empty; name the origin of this row, or call it Total", row, side)
+        if side not in values or not is_place(values[side], row, side):
             continue
-        if origin not in places and table is ROUTES:
-            layout.complain(f"there is no plant or site at {show(origin)}; {suggest(origin, places)}", row, side)
-            continue
+        origin = text_of(values[side])
         for k, destination in across.items():
             key = (text_of(values.get(firm or 0, "")), origin, destination)
             if key in cells:
@@ -49,23 +65,55 @@ def lay_out_matrix(table: Table, grid: Grid, places: Collection[str], markets: C
             elif origin == destination and table is ROUTES:
                 cells[key] = Part(row, {amount: k}), 0.0
     if table is ROUTES:
-        _add_routes(layout, cells, markets)
+        _add_routes(layout, _without_padding(cells), markets)
     else:
-        _add_links(layout, cells)
+        _add_links(layout, _without_padding(cells))
     return layout
 
 
-def _header(table: Table, grid: Grid, places: Collection[str]) -> tuple[int, int] | None:
-    """The row that names places across, and the column that names them below it."""
+def _header(table: Table, grid: Grid, places: Collection[str]) -> tuple[int, int, int] | None:
+    """The row that names places across, the column that names them below it, and the first column of values."""
+    spellings = set(map(folded, places))
+
+    def naming(cells: dict[int, Cell]) -> list[int]:
+        return [k for k, cell in cells.items() if folded(text_of(cell)) in spellings]
+
     for row, cells in islice(grid.rows.items(), MOST_TITLE_ROWS):
         if any(column_named(table, cell) == "destination" for cell in cells.values()):
             return None
-        named = [k for k, cell in cells.items() if text_of(cell) in places]
-        below = next((each for number, each in grid.rows.items() if number > row), {})
-        sides = [k for k, cell in below.items() if named and k < min(named) and text_of(cell) in places]
-        if sides and 2 * len(named) >= sum(k > max(sides) for k in cells):
-            return row, max(sides)
+        if not (named := naming(cells)):
+            continue
+        below = islice((each for number, each in grid.rows.items() if number > row), MOST_TITLE_ROWS)
+        counts = Counter(k for each in below for k in naming(each) if k not in named)
+        # Where places are numbers, a column of values can pass for names too. The origins are seldom on the right.
+        if side := max(counts, key=lambda k: (k < min(named), counts[k], k), default=None):
+            first = min(side + 1, *named)
+            if 2 * len(named) >= sum(k >= first and k != side for k in cells):
+                return row, side, first
     return None
+
+
+def _check_captions(layout: Layout, header: int, side: int, places: Collection[str]) -> None:
+    """The corner and the titles above it may show that the matrix is not what it would be taken for."""
+    rows = layout.grid.rows
+    if _TO_FROM.fullmatch(corner := text_of(rows[header].get(side, ""))):
+        remedy = "transpose it, so that the origins are down the side, and write from \\ to"
+        layout.complain(f"{show(corner)} puts the destinations down the side; {remedy}", header, side)
+    texts = (text_of(cell) for row, cells in rows.items() if row <= header for cell in cells.values())
+    captions = " ".join(text for text in texts if text not in places)
+    if layout.table.name == ROUTES.name and (word := _LENGTH.search(captions)) and not _MONEY.search(captions):
+        remedy = "name the table distances, and give each firm a linear_cost_per_length"
+        layout.complain(f"holds what a unit costs to ship, but says {show(word[0])}; for distances, {remedy}")
+
+
+def _without_padding(cells: _Cells) -> _Cells:
+    """A triangle's other half is often filled with zeros."""
+    order = {origin: k for k, origin in enumerate(dict.fromkeys(origin for _, origin, _ in cells))}
+    pairs = [key for key in cells if order.get(key[2], -1) > order[key[1]] and (key[0], key[2], key[1]) in cells]
+    halves = pairs, [(firm, end, origin) for firm, origin, end in pairs]
+    empty = [half for half in halves if all(cells[key][1] in (0, "0") for key in half)]
+    padding = set(empty[0]) if len(empty) == 1 and len(pairs) > 1 else set()
+    return {key: value for key, value in cells.items() if key not in padding}
 
 
 def _add_routes(layout: Layout, cells: _Cells, markets: Collection[str]) -> None:
@@ -81,7 +129,7 @@ def _add_routes(layout: Layout, cells: _Cells, markets: Collection[str]) -> None
             layout.rows[part] |= {"firm": firm} if firm else {}
     layout.is_matrix = True
     whom = "each firm" if "firm" in layout.columns else "every firm"
-    ways = ", in both directions" * (is_triangle and bool(apart))
+    ways = " in both directions" if is_triangle and apart else " from the places down the side to those across"
     layout.warnings.append(f"{layout.place()}: read as a matrix of what a unit costs {whom} to ship{ways}")
 
 

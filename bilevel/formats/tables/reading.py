@@ -75,7 +75,8 @@ def _layouts(grids: Mapping[Table, Grid], findings: Findings) -> dict[Table, Lay
             if is_free and (matrix := lay_out_matrix(table, grids[other], places, markets)):
                 layouts[table] = matrix
             else:
-                reason = "it is no matrix of places" if is_free else f"there are {table.name}"
+                listed = f"it is no matrix of places; if it lists {table.name}, one a row, name it {table.name}"
+                reason = listed if is_free else f"there are {table.name}"
                 findings.warn(f"{show(grids[other].title)} is left out, since {reason}")
     return layouts
 

@@ -22,9 +22,10 @@ def skip_totals(layout: Layout, firms: Collection[Cell]) -> None:
     for number, parts in by_number.items():
         firm = layout.columns.get("name" if layout.table is FIRMS else "firm")
         line = layout.grid.rows[number]
-        words = [k for k, cell in line.items() if says_total(cell)]
+        words = [k for k, cell in line.items() if says_total(cell) or _says_subtotal(cell, above[since:])]
         is_named = any(k in layout.columns.values() and not (k == firm and line[k] in firms) for k in words)
         is_sum = is_named and any(_adds_up(parts, rows) for rows in (above, above[since:]))
+        is_sum = is_sum or (is_named and len(above) == since + 1 and _repeats(layout, parts[0], above[-1][0]))
         if not words or not (is_sum or _lacks_a_value(layout, parts[0], is_named)):
             above.append(parts)
             continue
@@ -34,6 +35,18 @@ def skip_totals(layout: Layout, firms: Collection[Cell]) -> None:
 
 def says_total(cell: Cell) -> bool:
     return isinstance(cell, str) and not isinstance(cell, Verbatim) and folded(cell) in _WORDS
+
+
+def _says_subtotal(cell: Cell, rows: list[list[dict[str, Cell]]]) -> bool:
+    """Spreadsheets name one after its group, as in `Berlin Total`."""
+    group, _, word = cell.rpartition(" ") if isinstance(cell, str) and not isinstance(cell, Verbatim) else ("", "", "")
+    return bool(rows) and says_total(word) and group in rows[-1][0].values()
+
+
+def _repeats(layout: Layout, cells: dict[str, Cell], above: dict[str, Cell]) -> bool:
+    """The total of a group of one."""
+    numbers = [name for name in cells if layout.table.column[name].is_numeric]
+    return len(numbers) > 1 and all(cells[name] == above.get(name) for name in numbers)
 
 
 def _lacks_a_value(layout: Layout, cells: dict[str, Cell], counts_numbers: bool) -> bool:

@@ -106,7 +106,7 @@ def _number(cell: str | float | bool, column: Column, conventions: Conventions) 
     elif column.name in ("discount_rate", "growth", "probability") and cell.endswith("%"):
         number = float(Decimal(repr(number_in(cell[:-1].strip(), conventions.marks_for(cell)))) / 100)
     elif column.is_limit and not readings(cell):
-        raise ValueError(f"got {show(cell)}; give a number alone, or the word {UNLIMITED}")
+        raise ValueError(f"got {show(cell)}; give a number alone, 0 for none, or the word {UNLIMITED}")
     else:
         number = number_in(cell, conventions.marks_for(cell))
     if column.kind == "count" and number % 1 != 0:

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+import numpy as np
+
 from bilevel.core.records import folded, show
 from bilevel.location.data.schema import ProblemFields, Route
 
@@ -21,6 +23,7 @@ def doubts(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Ite
             f"a period is {problem.years_per_period} years, and discount_rate, growth, lead_time, life, capacities "
             "and fixed costs are all counted by the period"
         )
+    yield from _about_sizes(problem)
     if _looks_like_degrees(problem):
         yield (
             "x and y look like longitude and latitude, but distances are measured on a plane, in their own unit; "
@@ -43,6 +46,28 @@ def doubts(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Ite
         yield f"no firm can reach the market at {unserved}"
     if problem.links and any(firm.ships_by_distance for firm in problem.firms):
         yield from _about_links(problem, routes)
+
+
+def _about_sizes(problem: ProblemFields) -> Iterator[str]:
+    """Percentages, quantities and years in place of shares, factors and counts."""
+    if fast := _listed(market.node for market in problem.markets if np.abs(market.growth).max() >= 0.5):
+        yield f"the growth at {fast} is 50% a period or more; 2% is 0.02"
+    growing = (market for market in problem.markets if market.quantity is not None and np.any(market.growth))
+    if twice := _listed(market.node for market in growing if np.ptp(market.quantity or 0)):
+        yield f"the quantity at {twice} is given by period, and growth comes on top of that; give only one of the two"
+    factors = (
+        (scenario.name, np.hstack([scenario.demand, *(market.demand for market in scenario.markets)]))
+        for scenario in problem.scenarios
+    )
+    if extreme := _listed(name for name, each in factors if each.max() > 10 or each.min() < 0.1):
+        yield f"in the scenario {extreme}, demand changes more than tenfold; it is a factor, so 10% more is 1.1"
+    late = (
+        s.node
+        for s in problem.leader.sites
+        if any(o.lead_time >= problem.periods and o.name != s.initial for o in s.options)
+    )
+    if never := _listed(late):
+        yield f"an option at {never} cannot be built in time; a lead_time counts periods, of {problem.periods} in all"
 
 
 def _looks_like_degrees(problem: ProblemFields) -> bool:
