@@ -3,6 +3,7 @@
 import zipfile
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from bilevel.errors import InputError
 from bilevel.formats.files import check_distinct, check_writable
@@ -18,9 +19,15 @@ def load_result(path: str | PathLike[str]) -> Result:
     try:
         if Path(path).suffix.lower() == ".xlsx":
             raise InputError("a result in a workbook cannot be read back; save it as .json too")
-        return Result.from_dict(read_json(Path(path)))
+        return Result.from_dict(_read(Path(path)))
     except InputError as error:
         raise error.in_file(path) from None
+
+
+def _read(path: Path) -> Any:
+    """An explanation stands for the result in it."""
+    document = read_json(path)
+    return document.get("result", {}) if document.get("format") == "bilevel-explanation/1" else document
 
 
 def check_result_path(path: Path, problem_file: Path | None = None) -> None:
@@ -57,7 +64,7 @@ def save_result(result: Result, path: Path) -> None:
 
 def load_plan(path: Path) -> NamedPlan:
     """Read a result's `plan` object, by itself or inside the whole result."""
-    document = read_json(path)
+    document = _read(path)
     # A site's entry is a list, so a site named "plan" cannot be taken for the wrapper.
     is_wrapped = isinstance(document.get("plan"), dict) or isinstance(document.get("format"), str)
     try:

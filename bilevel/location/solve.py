@@ -77,6 +77,8 @@ def conclude(
     # They were logged when the problem was read, but a result travels without its log.
     monitor.notes[:0] = [f"Warning: {warning}" for warning in outlook.problem.warnings]
     result = verified_result(outlook, outcome, options)
+    if result.status == "infeasible" and (rules := list(_rules(outlook.problem, options))):
+        monitor.note(f"No plan keeps to these together: {', '.join(rules)}.")
     if result.status != "feasible":
         return result
     idle = name_plan(outlook.problem, outlook.first.rules.idle_plan())
@@ -88,6 +90,18 @@ def conclude(
         monitor.note(_NO_PLAN_YET)
         return result.replace(statistics=result.statistics | {"plan": "none found"})
     return result
+
+
+def _rules(problem: LocationProblem, options: Options) -> Iterator[str]:
+    """Those that can leave no plan at all."""
+    leader = problem.leader
+    yield from (f"--require {site}" for site in options.require)
+    yield from (f"the initial plant at {site.node}" for site in leader.sites if site.initial is not None)
+    yield from ["the capacity_limit"] * (leader.capacity_limit is not None)
+    yield from ["the budget"] * (leader.budget is not None and bool(options.require))
+    yield from ["the lead times"] * any(
+        o.lead_time for s in leader.sites if s.node in options.require for o in s.options
+    )
 
 
 def verified_result(outlook: Outlook, outcome: Outcome, options: Options) -> Result:

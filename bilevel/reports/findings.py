@@ -68,9 +68,13 @@ class Findings:
             fall = fall if limit.pays_at < 1 else "The plan pays at today's demand"
             yield f"{fall}." if limit.loses_at is None else f"{fall}, but not if it is {1 - limit.loses_at:.0%} lower."
         if found.gain_over_mean and found.mean_plan is not None:
-            yield f"For the mean scenario one would decide: {decision(self._problem, found.mean_plan)}"
+            is_open = (found.mean_gap or 0.0) > found.result.gap_limit
+            within = f", to within {number(100 * (found.mean_gap or 0.0), 2)}% of its profit" * is_open
+            yield f"For the mean scenario one would decide{within}: {decision(self._problem, found.mean_plan)}"
             late = ", if its later orders may still adapt" * bool(found.value_of_waiting)
             yield f"This plan gains {self._difference(found.gain_over_mean)} over that{late}."
+        elif found.gain_over_mean:
+            yield "The best plan for the mean scenario was not found in time."
         if found.value_of_waiting:
             when = self._captions.period((self._problem.revealed or 1) - 1)
             worth = self._difference(found.value_of_waiting)
@@ -91,13 +95,13 @@ class Findings:
 
     def _difference(self, difference: Difference) -> str:
         value, least, most = difference.value, difference.least or 0.0, difference.most
-        if value is None:
+        if value is None or (most is None and value <= self._noise):
             return "an amount that was not found in time"
-        figure = self._captions.amount(number(value, 4)) if value > self._noise else "nothing"
+        figure = self._captions.amount(number(value, 4))
         if most is None:
-            return f"{figure}, and at least {number(least, 4)}"
-        return (
-            figure
-            if most - least <= 2 * self._noise
-            else f"{figure} (between {number(least, 4)} and {number(most, 4)})"
-        )
+            return f"{figure} (not proven, but at least {number(least, 4)})" if least else f"{figure} (not proven)"
+        if most - least <= 2 * self._noise:
+            return figure if value > self._noise else "nothing"
+        if value <= self._noise:
+            return f"at most {self._captions.amount(number(most, 4))}"
+        return f"{figure} (between {number(least, 4)} and {number(most, 4)})"

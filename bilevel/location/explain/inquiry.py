@@ -18,10 +18,11 @@ from bilevel.location.explain.break_even import break_even
 from bilevel.location.explain.record import Difference, Explanation, RunnerUp, Side
 from bilevel.location.horizon import Outcome
 from bilevel.location.outlook import Outlook, Policy
-from bilevel.location.plans.rules import PlanRules, name_plan
+from bilevel.location.plans.rules import PlanRules
 from bilevel.location.solve import checked_outlook, conclude, verified_result
 from bilevel.monitor import Monitor
-from bilevel.options import NamedPlan, Options
+from bilevel.options import Options
+from bilevel.result import Result
 
 _MOST_RUNNERS_UP = 5
 _ROUGH = 0.2  # At first a loss is proven to this share of itself.
@@ -57,7 +58,7 @@ class _Inquiry:
         self._outlook, self._periods, self._options, self._monitor = outlook, periods, options, monitor
         self._first, self._bound = first.solutions, math.inf if first.bound is None else first.bound
         self._searches: dict[object, PlanSearch] = {}
-        self._mean_plan: NamedPlan | None = None
+        self._mean: Result | None = None
         for j, site in enumerate(outlook.problem.leader.origins):
             if not _has(self._first, j, "without"):
                 self._add(
@@ -125,10 +126,9 @@ class _Inquiry:
         outlook, problem, monitor = self._outlook, self._outlook.problem, self._monitor
         mean = outlook.first.with_market_of(problem.in_scenario(mean_scenario(problem)), {})
         certain = Outlook(mean.problem, (mean,), np.ones(1), problem.periods)
-        for solution in solve_by_decomposition(
-            certain, self._options, monitor.aside(monitor.seconds_left / 5)
-        ).solutions:
-            self._mean_plan = name_plan(problem, solution.plan)
+        outcome = solve_by_decomposition(certain, self._options, monitor.aside(monitor.seconds_left / 5))
+        for solution in outcome.solutions:
+            self._mean = verified_result(certain, outcome, self._options)
             its_orders = partial(PlanRules.with_orders_of, plan=solution.plan, period=outlook.revealed)
             self._add("mean", "planning for the mean", outlook.restricted(its_orders))
         if outlook.revealed < problem.periods:
@@ -145,7 +145,14 @@ class _Inquiry:
             "value_of_foresight": (ranges.get("foresight"), own),
         }
         differences = {name: self._difference(high, low) for name, (high, low) in pairs.items() if high and low}
-        return differences | {"mean_plan": self._mean_plan}
+        if (mean := self._mean) is None:
+            return differences
+        if mean.status != "optimal":
+            # The best plan for the mean may be another, so nothing is proven of the gain.
+            if mean.gap is None or mean.gap > _ROUGH:
+                return differences | {"gain_over_mean": Difference(value=None, least=0.0, most=None)}
+            differences["gain_over_mean"] = differences["gain_over_mean"].replace(least=0.0, most=None)
+        return differences | {"mean_plan": mean.plan, "mean_gap": mean.gap}
 
     def _difference(self, higher: tuple[float, float], lower: tuple[float, float]) -> Difference:
         """The second optimum is that of a restriction of the first."""

@@ -44,6 +44,7 @@ class Explanation(Record):
     runners_up: list[RunnerUp] = Field(default_factory=list)
     break_even: BreakEven | None = None
     mean_plan: NamedPlan | None = Field(None, description="the best one if the mean scenario were certain")
+    mean_gap: float | None = Field(None, description="to which that plan is proven")
     gain_over_mean: Difference | None = Field(None, description="the value of the stochastic solution")
     value_of_waiting: Difference | None = Field(None, description="over one plan for all scenarios")
     value_of_foresight: Difference | None = Field(None, description="the expected value of perfect information")

@@ -1,6 +1,7 @@
 """Investments and scenarios against every policy, and what verification makes of wrong ones."""
 
 import itertools
+import json
 import math
 import signal
 
@@ -10,6 +11,7 @@ import pytest
 import bilevel
 from bilevel.export import export_model
 from bilevel.location.decomposition import frontier, policies, search
+from bilevel.reports.findings import Findings
 from tests.location.planning.cases import mill
 from tests.location.planning.policies import best_policy, uncertain_market
 
@@ -136,6 +138,31 @@ def test_an_explanation_that_is_cut_short_has_bounds_that_hold():
     for site, side in itertools.product(whole.sites, ("with", "without")):
         assert (short.sites[site][side] or 0) <= whole.site_bounds[site][side] * (1 + 1e-9)
         assert whole.sites[site][side] <= short.site_bounds[site][side]
+
+
+def test_what_an_explanation_had_no_time_for_is_not_called_nothing():
+    problem, stops = bilevel.load("iberia-scenarios"), []
+
+    def interrupt(progress):
+        if progress.objective is not None and not stops:
+            stops.append(signal.raise_signal(signal.SIGINT))
+
+    short = bilevel.explain(problem, threads=1, progress=interrupt)
+    assert (short.mean_plan, short.gain_over_mean.most, short.value_of_foresight.most) == (None, None, None)
+    assert ["not found in time" in sentence for sentence in Findings(problem, short).sentences()][-3:] == [True] * 3
+
+
+def test_an_explanation_stands_for_its_result(tmp_path):
+    found = bilevel.explain(mill())
+    (tmp_path / "why.json").write_text(json.dumps(found.to_dict()))
+    assert bilevel.load_result(tmp_path / "why.json") == found.result
+
+
+def test_an_infeasible_plan_names_the_rules():
+    problem = mill(investment=100)
+    result = bilevel.solve(problem.replace(leader=problem.leader.replace(budget=99)), require="town")
+    assert result.status == "infeasible"
+    assert "--require town, the budget" in result.notes[0]
 
 
 def test_a_forbidding_investment_is_never_made_unless_it_is_required():
