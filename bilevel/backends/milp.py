@@ -25,7 +25,7 @@ class Optimum:
     bound: float = -math.inf
 
 
-def meets(matrix: Matrix, x: Vector, lower: Vector, upper: Vector) -> bool:
+def _meets(matrix: Matrix, x: Vector, lower: Vector, upper: Vector) -> bool:
     """Whether a solver's point keeps the ranges of the columns and rows, to their terms' precision."""
     values, sizes = np.r_[x, matrix @ x], np.r_[abs(x), abs(matrix) @ abs(x)]
     return bool((np.maximum(lower - values, values - upper) <= FEASIBILITY * (2 + 1e-2 * sizes)).all())
@@ -58,7 +58,7 @@ class RepeatedMILP:
         highs.checked(milp.changeColsBounds(width, self._columns, lower[:width], upper[:width]))
         highs.checked(milp.changeRowsBounds(len(self._rows), self._rows, lower[width:], upper[width:]))
         status, x = self._run(cutoff)
-        if x is not None and not meets(self._matrix, x, lower, upper):
+        if x is not None and not _meets(self._matrix, x, lower, upper):
             return Optimum("unknown")
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):  # With rational data, any point decides it.
             milp.changeColsCost(width, self._columns, np.zeros(width))

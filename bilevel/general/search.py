@@ -106,12 +106,12 @@ class GeneralSearch:
 def search_with_integer_followers(
     program: BilevelProgram, start: Vector | None, options: Options, monitor: Monitor
 ) -> Found:
-    from bilevel.integer.followers import integer_followers
+    from bilevel.integer.followers import integer_followers, without_big_ms
     from bilevel.integer.solve import solve_with_integer_followers
 
     if options.method == "kkt":
         raise UnsupportedError("KKT conditions do not describe an integer follower's optimum; use --method auto")
-    followers = integer_followers(program)
+    followers = integer_followers(program := without_big_ms(program))
     formulation = Formulator(program.without_integer_followers(), options, monitor).strengthened()
     if monitor.should_stop:
         return Found(None, -math.inf, False, "highs", {})

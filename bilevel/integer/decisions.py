@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bilevel.backends.certified_milp import is_delicate, is_wide
 from bilevel.backends.milp import RepeatedMILP
 from bilevel.exact.formulation import Formulation
 from bilevel.exact.incumbent import Incumbent
@@ -35,12 +36,10 @@ class Decisions:
         self._kinds = [Interdiction.recognised(each.oracle, model.variables, self._units) for each in sets]
         self.interdictions = [kind for kind in self._kinds if kind]
         self.blocking = None if self.interdictions or len(sets) > 1 else _blocking(sets[0].oracle, model, self._units)
+        costs, matrix, integer = model.objective.linear, self._space.matrix, model.variables.integer
         is_milp = model.objective.is_linear and not len(model.pairs)
-        self._milp = (
-            RepeatedMILP(model.objective.linear, self._space.matrix, model.variables.integer, monitor)
-            if is_milp
-            else None
-        )
+        is_safe = is_milp and not is_wide(costs, matrix) and not is_delicate(matrix, integer)
+        self._milp = RepeatedMILP(costs, matrix, integer, monitor) if is_safe else None
         self._seen: set[bytes] = set()
         self._bounds: dict[bytes, float] = {}
         self.is_unbounded = False
@@ -48,9 +47,7 @@ class Decisions:
     @property
     def work(self) -> int:
         return (
-            sum(each.oracle.milp.work for each in self.sets)
-            + self._relaxation.work
-            + (self._milp.work if self._milp else 0)
+            sum(each.oracle.work for each in self.sets) + self._relaxation.work + (self._milp.work if self._milp else 0)
         )
 
     @property
@@ -67,43 +64,45 @@ class Decisions:
         self.settle(x)
         return True
 
-    def settle(self, x: Vector) -> float | None:
-        """A bound on all points with the decision of x, whose best is offered. None if that is no MILP."""
-        if (key := self._key(x)) in self._bounds:
-            return self._bounds[key]
+    def settle(self, x: Vector) -> float:
+        """A bound on all points with the decision of x. Where the rest is a MILP, its best point is offered."""
+        if (key := self._key(x)) not in self._bounds:
+            self._bounds[key] = self._settled(x)
+        return self._bounds[key]
+
+    def answered(self, domain: Domain, x: Vector) -> Domain | None:
+        """With the followers' value-function rows for the decision of x. None if one has no known answer."""
+        for sets, form in zip(self.sets, self.cost_forms, strict=True):
+            if (answer := sets.oracle.answer(x)).status != "optimal" or answer.x is None:
+                return None
+            domain = self._space.with_limit(domain, form, lower=-sets.oracle.most_cost(answer.x))
+        return domain
+
+    def _settled(self, x: Vector) -> float:
         space, incumbent, point = self._space, self._incumbent, x.copy()
-        lower, upper, positions = (
-            space.root.lower.copy(),
-            space.root.upper.copy(),
-            np.searchsorted(space.integers, self.linking),
-        )
-        point[self.linking] = lower[positions] = upper[positions] = np.round(x[self.linking]).clip(
-            lower[positions], upper[positions]
-        )
+        lower, upper, at = space.root.lower.copy(), space.root.upper.copy(), space.integers.searchsorted(self.linking)
+        point[self.linking] = lower[at] = upper[at] = np.round(x[self.linking]).clip(lower[at], upper[at])
         domain = space.with_bounds(space.root, lower, upper)
         if (vertex := self._relaxation.solve(domain, incumbent.threshold)).bound >= incumbent.threshold:
-            return self._bounds.setdefault(key, vertex.bound)
-        for sets, form in zip(self.sets, self.cost_forms, strict=True):
-            answer, own = sets.oracle.answer(point), sets.oracle.follower.own
+            return vertex.bound
+        for oracle in (sets.oracle for sets in self.sets):
+            answer, own = oracle.answer(point), oracle.follower.own
             if answer.status != "optimal" or answer.x is None:
-                return -math.inf if answer.status == "unknown" else self._bounds.setdefault(key, math.inf)
+                return vertex.bound if answer.status == "unknown" else math.inf
             point[own] = answer.x / self._units[own]
-            domain = space.with_limit(domain, form, lower=-sets.oracle.most_cost(answer.x))
         if space.model.objective(point) < incumbent.value:
             incumbent.offer(point)
-        bound = self._best_within(domain)
-        return bound if bound is None or bound == -math.inf else self._bounds.setdefault(key, bound)
+        return self._best_within(self.answered(domain, point) or domain)
 
-    def _best_within(self, domain: Domain) -> float | None:
+    def _best_within(self, domain: Domain) -> float:
         incumbent, constant = self._incumbent, self._space.model.objective.constant
-        if (vertex := self._relaxation.solve(domain, incumbent.threshold)).bound >= incumbent.threshold:
+        vertex = self._relaxation.solve(domain, incumbent.threshold)
+        if vertex.bound >= incumbent.threshold or self._milp is None:
             return vertex.bound
-        if self._milp is None:
-            return None
         found = self._milp.solve(*self._space.ranges(domain), incumbent.value - constant)
         is_verified = found.x is not None and incumbent.offer(found.x) is not None
         self.is_unbounded |= found.status == "unbounded" and is_verified
-        return max(found.bound + constant, vertex.bound) if found.status != "unknown" else -math.inf
+        return max(found.bound + constant, vertex.bound)
 
     def _keep_answers(self, x: Vector) -> bool:
         is_new = False

@@ -1,18 +1,14 @@
 """A linear follower with integer variables, as arrays, and the problems that are refused."""
 
-import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from itertools import pairwise
 
 import numpy as np
 
 from bilevel.errors import InputError
-from reformulations.algebra import Indices, Mask, Matrix, Variables, Vector, diagonal, stack, widen
+from reformulations.algebra import Indices, Matrix, Variables, Vector, diagonal, stack, widen
+from reformulations.coefficients import with_tight_coefficients
 from reformulations.program import BilevelProgram, Follower
 
-_LARGEST_DENOMINATOR = 10**6
-_LARGEST_WHOLE = 1e7  # Beyond this a step of 1 drowns in the LP's tolerances.
 RELAXING = "or make the follower's variables continuous, which changes the problem"
 
 
@@ -56,6 +52,16 @@ class IntegerFollower:
         return replace(self, rows=widen(self.rows, width), A=widen(self.A, width))
 
 
+def without_big_ms(program: BilevelProgram) -> BilevelProgram:
+    """A continuous follower's rows stay, since its multipliers would change."""
+    variables, whole = program.variables, program.integer_followers
+    followers = (
+        replace(each, rows=with_tight_coefficients(each.rows, variables)) if any(each is w for w in whole) else each
+        for each in program.followers
+    )
+    return replace(program, rows=with_tight_coefficients(program.rows, variables), followers=tuple(followers))
+
+
 def integer_followers(program: BilevelProgram) -> list[IntegerFollower]:
     for follower in program.integer_followers:
         _check(program, follower)
@@ -95,27 +101,3 @@ def unattained(follower: str, variable: str, fault: str, remedy: str) -> InputEr
         f'follower "{follower}" has integer variables, and the leader\'s "{variable}" in its rows is {fault}, so the '
         f"optimum may not be attained; {remedy}, {RELAXING}"
     )
-
-
-def whole_multiples(matrix: Matrix, integer: Mask) -> tuple[Vector, Mask]:
-    """For each row a positive factor, and whether its multiple is a whole number at every integer point."""
-    factors, is_whole = np.ones(matrix.shape[0]), np.zeros(matrix.shape[0], dtype=bool)
-    for row, (start, end) in enumerate(pairwise(matrix.indptr.tolist())):
-        values = matrix.data[start:end]
-        if end > start:
-            factor = _common_multiple(values) if integer[matrix.indices[start:end]].all() else None
-            factors[row], is_whole[row] = factor or 1 / abs(values).max(), factor is not None
-    return factors, is_whole
-
-
-def _common_multiple(values: Vector) -> float | None:
-    denominator = 1
-    for value in set(values[values % 1 != 0].tolist()):
-        denominator = math.lcm(denominator, Fraction(value).limit_denominator(_LARGEST_DENOMINATOR).denominator)
-        if denominator > _LARGEST_DENOMINATOR:
-            return None
-    whole = np.round(values * denominator)
-    if (abs(values * denominator - whole) > 1e-14 * abs(whole)).any():
-        return None
-    divisor = math.gcd(*map(int, whole))
-    return denominator / divisor if abs(whole).max() <= _LARGEST_WHOLE * divisor else None

@@ -10,9 +10,10 @@ A form that only takes whole values has its threshold moved out to the next one.
 
 import numpy as np
 
-from bilevel.integer.followers import IntegerFollower, whole_multiples
+from bilevel.integer.followers import IntegerFollower
 from bilevel.integer.oracle import Oracle, rounded_down
 from reformulations.algebra import Mask, Matrix, Vector, diagonal, selection, stack
+from reformulations.coefficients import whole_multiples
 
 _DEPTH = 1e-5  # how far inside a set a point must be
 _MOST_KEPT = 400

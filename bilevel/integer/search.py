@@ -2,7 +2,7 @@
 
 A point at which a follower can do better lies in a bilevel-free set. It is cut off, or the node is split on that
 set's facets. Those steps need only answers that are feasible, so their bounds are certified like any others. A node
-that fixes the linking variables is settled by a MILP.
+that fixes the linking variables is settled by a MILP, or else searched like the plain tree's.
 """
 
 from collections.abc import Iterable, Sequence
@@ -78,12 +78,11 @@ class IntegerTree(Tree):
         """The children, unless the point has to be looked at."""
         if vertex.bound >= self._incumbent.threshold:
             return [Child(domain, vertex.bound, vertex.bound)]
-        is_decided = (domain.lower == domain.upper)[self._linking].all()
-        if is_decided and (settled := self._settled(domain, vertex)) is not None:
-            return settled
-        if vertex.status != "solved" or vertex.x is None or (self._enumerates and not is_decided):
+        if (domain.lower == domain.upper)[self._linking].all():
+            return self._settled(domain, vertex)
+        if vertex.status != "solved" or vertex.x is None or self._enumerates:
             return self._split_decision(domain, vertex)
-        cover = None if is_decided else self._cover(domain, vertex.x)
+        cover = self._cover(domain, vertex.x)
         return None if cover is None else _children(self._beyond(domain, *cover), vertex)
 
     def _tightened(self, domain: Domain, x: Vector, sets: list[_Set], cuts: list[Cut], rounds: int) -> Domain | None:
@@ -122,7 +121,7 @@ class IntegerTree(Tree):
         The relaxation is then no guide, and that covering (Israeli and Wood, 2002) is all there is to branch on.
         """
         decisions, linking = self._decisions, self._decisions.linking
-        if decisions.blocking is None or (domain.lower == domain.upper)[self._linking].all():
+        if decisions.blocking is None:
             return None
         lenient, [sets] = x.copy(), self._sets
         lenient[linking] = np.where(decisions.blocking, domain.lower[self._linking], domain.upper[self._linking])
@@ -178,21 +177,21 @@ class IntegerTree(Tree):
                 domain = self._space.with_limit(domain, form, upper=threshold - self._is_whole[form])
         return parts
 
-    def _settled(self, domain: Domain, vertex: Vertex) -> list[Child] | None:
-        """For a node that fixes the linking variables. None if the tree must go on within it."""
+    def _settled(self, domain: Domain, vertex: Vertex) -> list[Child]:
+        """For a node that fixes the linking variables. With the value-function rows, it is one of the plain tree."""
         x = np.zeros(self._space.model.width)
         x[self._space.integers[self._linking]] = domain.lower[self._linking]
-        bound = self._decisions.settle(x)
+        bound = max(self._decisions.settle(x), vertex.bound)
         self.is_unbounded |= self._decisions.is_unbounded
-        if bound is not None and max(bound, vertex.bound) < self._incumbent.threshold:
-            self._closed = min(self._closed, max(bound, vertex.bound))
+        if bound >= self._incumbent.threshold or (answered := self._decisions.answered(domain, x)) is None:
+            self._closed = min(self._closed, bound)
             return []
-        return None if bound is None else [Child(domain, max(bound, vertex.bound), bound)]
+        return self._examine(Child(replace(answered, cuts=()), bound, bound))[1]
 
     def _split_decision(self, domain: Domain, vertex: Vertex) -> list[Child]:
         """Where no set helps, fewer decisions of the leader do, until one is left."""
         widths = (domain.upper - domain.lower)[self._linking]
-        if not widths.any() or self._monitor.should_stop:
+        if self._monitor.should_stop:
             return self._split_blindly(Child(domain, vertex.bound, vertex.bound), vertex)
         x: Vector = np.zeros(self._space.model.width)
         x[self._space.integers] = np.nan_to_num(domain.lower / 2 + domain.upper / 2)

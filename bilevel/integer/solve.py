@@ -64,7 +64,7 @@ def solve_with_integer_followers(
         "nodes": tree.nodes,
         "lps": relaxation.solves,
         "cuts": tree.cuts,
-        "follower_solves": sum(each.oracle.milp.solves for each in sets),
+        "follower_solves": sum(each.oracle.solves for each in sets),
         "interdictions": len(decisions.interdictions),
         "build_seconds": started,
         "solve_seconds": monitor.seconds - started,

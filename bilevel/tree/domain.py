@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bilevel.backends.simplex import Cut
-from reformulations.algebra import Affine, Indices, Mask, Matrix, Vector, stack
+from reformulations.algebra import Affine, Indices, Mask, Matrix, Rows, Vector, stack
 from reformulations.intervals import tighten
 from reformulations.model import Model
 
@@ -120,10 +120,14 @@ class Space:
         return Domain(zeros, whole, whole, domain.limits)
 
     def restricted(self, domain: Domain) -> Model:
-        lower, upper = self.model.variables.lower.copy(), self.model.variables.upper.copy()
+        model, width = self.model, self.model.width
+        lower, upper = model.variables.lower.copy(), model.variables.upper.copy()
+        if domain.limits:
+            (lower, least), (upper, most) = ((each[:width].copy(), each[width:]) for each in domain.limits)
+            model = model.with_rows(Rows(("limit",) * len(least), self.matrix, least, most))
         lower[self.integers], upper[self.integers] = domain.lower, domain.upper
         left, right = (np.flatnonzero(each) for each in domain.zeros.reshape(2, -1))
-        return self.model.with_bounds(lower, upper).with_zero_sides(left, True).with_zero_sides(right, False)
+        return model.with_bounds(lower, upper).with_zero_sides(left, True).with_zero_sides(right, False)
 
     def _implications(self) -> dict[int, list[int]]:
         """At one end of a range the other end's slack is positive, so its partner is zero."""

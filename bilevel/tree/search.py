@@ -87,6 +87,9 @@ class Tree:
 
     def _process(self, node: Child) -> tuple[Vector | None, list[Child]]:
         self.nodes += 1
+        return self._examine(node)
+
+    def _examine(self, node: Child) -> tuple[Vector | None, list[Child]]:
         domain, incumbent = node.domain, self._incumbent
         vertex = self._solve(node)
         if vertex.bound >= incumbent.threshold:
@@ -128,9 +131,11 @@ class Tree:
             return domain
         slopes = vertex.slopes[self._space.integers].copy()
         slopes[choices.which[choices.which >= self._space.pairs] - self._space.pairs] = 0.0
-        steps = np.floor(room / np.maximum(abs(slopes), 1e-100) + 1e-6)
-        upper = np.where(slopes > 0, np.minimum(domain.upper, domain.lower + steps), domain.upper)
-        lower = np.where(slopes < 0, np.maximum(domain.lower, domain.upper - steps), domain.lower)
+        # The slopes belong to the ends that the LP had, which a side at zero may have moved.
+        least, most = (ends[self._space.integers] for ends in self._space.ranges(domain))
+        reach = room / np.maximum(abs(slopes), 1e-100) + 1e-6
+        upper = np.where(slopes > 0, np.minimum(domain.upper, np.floor(least + reach)), domain.upper)
+        lower = np.where(slopes < 0, np.maximum(domain.lower, np.ceil(most - reach)), domain.lower)
         is_same = (lower == domain.lower).all() and (upper == domain.upper).all()
         if is_same:
             return domain

@@ -92,3 +92,11 @@ def test_such_a_product_in_an_integer_followers_objective():
 def test_such_a_product_needs_bounds():
     with pytest.raises(bilevel.InputError, match=r'plant\.cap: multiplies "plant\.output" by a binary'):
         bilevel.solve(regulated(pyo.Reals, bounds=(0, None)))
+
+
+def test_a_term_with_a_zero_coefficient_leaves_a_pair():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), within=pyo.Binary)
+    model.most = pyo.Objective(expr=sum(model.x.values()), sense=pyo.maximize)
+    model.pair = pyo.Constraint(expr=0 * model.x[0] + model.x[1] * model.x[2] <= 0)
+    assert bilevel.solve(model).objective == 2

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from tests.general.random_problems import document, player, row
 
-KINDS = ("pure", "mixed", "fractions", "two", "interdiction", "quadratic")
+KINDS = ("pure", "mixed", "fractions", "two", "interdiction", "quadratic", "big-m", "wide", "pairs")
 
 
 def tiny_problem(kind, seed):
@@ -28,6 +28,7 @@ def tiny_problem(kind, seed):
 
     def linear(names, share=0.8):
         numbers = [-7, -5, -3, -2, -1, 1, 2, 3, 4, 9] + [0.1, 0.3, -2.5, 0.123456789, 1000] * (kind == "fractions")
+        numbers += [10**6, -(10**6), 0.0011, -0.0003] * (kind == "wide")
         return {name: draw.choice(numbers) for name in names if draw.random() < share}
 
     def constraint(names):
@@ -46,13 +47,21 @@ def tiny_problem(kind, seed):
     decisions = declare("x", draw.randint(1, 3))
     followers = []
     for prefix in "yz"[: 1 + (kind == "two")]:
-        own = declare(prefix, draw.randint(2, 3) - (kind == "two"), continuous=kind == "mixed")
+        own = declare(prefix, draw.randint(2, 3) - (kind == "two"), continuous=kind in ("mixed", "big-m"))
         rows = [constraint(decisions + own) for _ in range(draw.randint(1, 4))]
+        for name in own * (kind == "big-m"):
+            switch, big = draw.choice([*decisions, own[0]]), draw.choice([10**4, 10**6, 10**7])
+            sign, end = draw.choice([(-1, variables[switch][0]), (1, variables[switch][1])])
+            rows += [row({name: 1, switch: sign * big}, ub=sign * big * end)] * (switch != name)
         followers.append(player(own, draw.choice(["min", "max"]), linear(own), constraints=rows))
     squares = [(name, name, draw.randint(1, 3)) for name in variables if kind == "quadratic"]
     rows = [constraint(list(variables)) for _ in range(draw.choice([0, 0, 1, 2]))]
     sense = "min" if squares else draw.choice(["min", "max"])
-    return document(variables, player(decisions, sense, linear(variables, 0.9), squares, rows), *followers)
+    problem = document(variables, player(decisions, sense, linear(variables, 0.9), squares, rows), *followers)
+    if kind == "pairs":
+        sides = [{"linear": {name: 1}, "constant": -variables[name][0]} for name in draw.sample(list(variables), 2)]
+        problem["complementarities"] = [dict(zip(("left", "right"), sides, strict=True))]
+    return problem
 
 
 def _interdiction(draw):
@@ -74,10 +83,12 @@ def _interdiction(draw):
 def enumerated(problem):
     """The status and the optimum, in exact arithmetic on the decimals as they are written."""
     leader, variables, values = problem["leader"], problem["variables"], []
+    pairs = problem.get("complementarities", ())
     for decision in _points(variables, leader["variables"]):
         for answers in itertools.product(*(_best_answers(variables, each, decision) for each in problem["followers"])):
             point = decision | {name: value for answer in answers for name, value in answer.items()}
-            values += [_value(leader["objective"], each) for each in _ends(point, leader["constraints"])]
+            if all(0 in (_side(pair["left"], point), _side(pair["right"], point)) for pair in pairs):
+                values += [_value(leader["objective"], each) for each in _ends(point, leader["constraints"])]
     if not values:
         return "infeasible", None
     return "optimal", float((max if leader["sense"] == "max" else min)(values))
@@ -117,6 +128,10 @@ def _ends(point, rows):
                 end = (_exact(side) - rest) / rate
                 low, high = (low, min(high, end)) if sign * rate > 0 else (max(low, end), high)
     return [] if low > high else [point] if free is None else [point | {free: low}, point | {free: high}]
+
+
+def _side(side, point):
+    return side["constant"] + sum(value * point[name] for name, value in side["linear"].items())
 
 
 def _value(objective, point):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression, is_fixed, value
+from pyomo.repn import generate_standard_repn
 
 from bilevel.errors import InputError
 from bilevel.formats.pyomo.expressions import Expressions, row
@@ -40,7 +41,7 @@ def _terms(node: Any, coefficient: float) -> Iterator[tuple[float, list[Any]]]:
 
 def _factors(node: Any) -> tuple[float, list[Any]]:
     if is_fixed(node):
-        return value(node), []
+        return generate_standard_repn(node).constant, []  # 0 * x is fixed, yet has no value while x has none.
     if node.is_named_expression_type():
         return _factors(node.expr)
     if isinstance(node, NegationExpression):

@@ -1,0 +1,100 @@
+"""Rows of integers, restated with better coefficients and the same integer points."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from reformulations.algebra import Mask, Matrix, Rows, Variables, Vector
+from reformulations.intervals import tighten
+
+_LARGEST_DENOMINATOR = 10**6
+_LARGEST_WHOLE = 1e7  # Beyond this a step of 1 drowns in the LP's tolerances.
+_OVERSIZED = 100.0  # times what is needed
+
+
+def with_tight_coefficients(rows: Rows, variables: Variables) -> Rows:
+    """Each big-M as small as the other variables' ranges allow (Savelsbergh, 1994).
+
+    Let a·x exceed its bound by E at most. If an integer has |a_k| ≥ E, one step from its worst end already satisfies
+    the row, and any other coefficient of at least E does the same. No other rows than these are relied on.
+    """
+    matrix, sides = rows.matrix.copy(), (rows.lower.copy(), rows.upper.copy())
+    matrix.eliminate_zeros()
+    lower, upper = _implied_bounds(replace(rows, matrix=matrix), variables)
+    has_integer = abs(matrix) @ variables.integer > 0
+    for row in np.flatnonzero(has_integer & (np.isinf(rows.lower) != np.isinf(rows.upper))):
+        span, is_upper = slice(*matrix.indptr[row : row + 2]), bool(np.isfinite(rows.upper[row]))
+        sign, columns = 1 if is_upper else -1, matrix.indices[span]
+        values, side = sign * matrix.data[span], sign * sides[is_upper][row]
+        worst = np.where(values > 0, upper[columns], lower[columns])
+        excess = values @ worst - side + 1e-14 * abs(values) @ abs(worst)
+        if not 0 < excess < math.inf:
+            continue
+        # Beyond a bound that is only implied, the smaller coefficient would let new points in.
+        stated = np.where(values > 0, variables.upper[columns], variables.lower[columns])
+        is_big = variables.integer[columns] & (abs(values) > _OVERSIZED * excess) & (abs(stated - worst) < 1)
+        if not is_big.any():
+            continue
+        # The decimals as they were written, since the large terms cancel.
+        rest = _written(side) - sum(
+            _written(a) * int(end) for a, end in zip(values[is_big], worst[is_big], strict=True)
+        )
+        others = values[~is_big] * worst[~is_big]
+        if (needed := others.sum() - float(rest)) > 1e-9 * abs(others).sum():
+            values[is_big] = np.sign(values[is_big]) * _rounded_up(needed)
+            matrix.data[span] = sign * values
+            sides[is_upper][row] = sign * float(rest + sum(map(_written, values[is_big] * worst[is_big])))
+    return Rows(rows.names, matrix, *sides)
+
+
+def _implied_bounds(rows: Rows, variables: Variables) -> tuple[Vector, Vector]:
+    """A stated bound is kept unless the rows imply a far better one, since it is exact."""
+    lower, upper, entries = variables.lower.copy(), variables.upper.copy(), rows.matrix.tocoo()
+    for _ in range(2):
+        tighten(entries, lower, upper, rows.lower, rows.upper)
+    if (lower > upper).any():
+        return variables.lower, variables.upper
+    ends = []
+    for sign, implied, stated in ((-1, lower, variables.lower), (1, upper, variables.upper)):
+        end = np.where(sign * stated > _OVERSIZED * (1 + abs(implied)), np.ceil(sign * implied + 1e-6), sign * stated)
+        ends.append(sign * np.where(variables.integer, np.floor(end + 1e-9), end))
+    return ends[0], ends[1]
+
+
+def _written(number: float) -> Fraction:
+    return Fraction(repr(float(number)))
+
+
+def _rounded_up(number: float) -> float:
+    """A whole number or a power of two, so that a row of whole numbers stays one."""
+    return math.ceil(number) if number >= 1 else 2.0 ** math.ceil(math.log2(number))
+
+
+def whole_multiples(matrix: Matrix, integer: Mask) -> tuple[Vector, Mask]:
+    """For each row a positive factor, and whether its multiple is a whole number at every integer point."""
+    factors, is_whole = np.ones(matrix.shape[0]), np.zeros(matrix.shape[0], dtype=bool)
+    for row, (start, end) in enumerate(pairwise(matrix.indptr.tolist())):
+        values = matrix.data[start:end]
+        if end > start:
+            factor = _common_multiple(values) if integer[matrix.indices[start:end]].all() else None
+            # Otherwise the largest entry comes near 1, or more if the smallest would sink into the tolerances.
+            least, most = abs(values).min(), abs(values).max()
+            unit = np.clip(1e4 * least, 1e-6 * most, most)
+            factors[row], is_whole[row] = factor or 2.0 ** -round(math.log2(unit)), factor is not None
+    return factors, is_whole
+
+
+def _common_multiple(values: Vector) -> float | None:
+    denominator = 1
+    for value in set(values[values % 1 != 0].tolist()):
+        denominator = math.lcm(denominator, Fraction(value).limit_denominator(_LARGEST_DENOMINATOR).denominator)
+        if denominator > _LARGEST_DENOMINATOR:
+            return None
+    whole = np.round(values * denominator)
+    if (abs(values * denominator - whole) > 1e-14 * abs(whole)).any():
+        return None
+    divisor = math.gcd(*map(int, whole))
+    return denominator / divisor if abs(whole).max() <= _LARGEST_WHOLE * divisor else None
