@@ -14,9 +14,22 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from reformulations.algebra import Affine, Indices, Matrix, Pairs, Rows, Variables, diagonal, selection, stack, widen
+from reformulations.algebra import (
+    Affine,
+    Indices,
+    Matrix,
+    Pairs,
+    Rows,
+    Variables,
+    Vector,
+    diagonal,
+    selection,
+    stack,
+    widen,
+)
 from reformulations.convexity import is_convex_on
 from reformulations.model import Extension, Model
+from reformulations.networks import multiplier_bounds
 from reformulations.program import BilevelProgram, Follower
 
 
@@ -50,6 +63,7 @@ class KKT:
     `equations` holds each follower's equality rows with their multipliers, and its free variables with their
     stationarity conditions. Their products vanish as those of the pairs do. `owners` gives the follower of each
     pair and then of each equation, or -1. `prices` defines the variables `declared` as duals by the multipliers.
+    Multipliers no larger in size than `sufficient` exist at every optimum.
     """
 
     model: Model
@@ -58,6 +72,7 @@ class KKT:
     multiplier_owners: Indices
     declared: Indices
     prices: Matrix
+    sufficient: Vector
 
 
 @dataclass(frozen=True)
@@ -66,6 +81,7 @@ class _Conditions:
     pairs: Pairs
     equations: Pairs
     prices: Matrix
+    sufficient: Vector
 
 
 def kkt_model(program: BilevelProgram) -> Model:
@@ -96,6 +112,7 @@ def kkt_system(program: BilevelProgram) -> KKT:
         multiplier_owners=np.repeat(np.arange(len(parts)), [len(part.extension.variables) for part in parts]),
         declared=np.array([dual.variable for follower in program.followers for dual in follower.duals], dtype=int),
         prices=stack([*(part.prices for part in parts), sparse.csr_array((0, width))]),
+        sufficient=np.concatenate([np.full(len(program.variables), np.inf), *(part.sufficient for part in parts)]),
     )
 
 
@@ -157,7 +174,20 @@ def _conditions(variables: Variables, follower: Follower, start: int) -> _Condit
         Affine.of(selection(np.r_[start + len(names) : width, own[free]], width)),
     )
     pairs = Pairs.join([row_pairs, variable_pairs])
-    return _Conditions(Extension(multipliers, Rows.join(constraints)), pairs, equations, prices)
+    sufficient = _sufficient(variables, follower, rows, own)[np.r_[lower, upper, equal]]
+    return _Conditions(Extension(multipliers, Rows.join(constraints)), pairs, equations, prices, sufficient)
+
+
+def _sufficient(variables: Variables, follower: Follower, rows: Rows, own: Indices) -> Vector:
+    """They are sought only where an integer moves a row, which is where they pay. The leader picks a declared dual."""
+    rates = follower.objective.hessian[own]
+    rates.eliminate_zeros()
+    if follower.duals or rates[:, own].nnz or not len(own) or not variables.integer[rows.matrix.indices].any():
+        return np.full(len(rows), np.inf)
+    rising, falling, costs = rates.maximum(0), rates.minimum(0), follower.objective.linear[own]
+    least = costs + rising @ variables.lower + falling @ variables.upper
+    most = costs + rising @ variables.upper + falling @ variables.lower
+    return multiplier_bounds(rows.matrix[:, own], least, most)
 
 
 def _named(variables: Variables, which: np.ndarray) -> list[str]:

@@ -125,6 +125,11 @@ class Formulator:
         # A stated bound is exact, and keeps the numbers simple.
         lower = np.where(np.isfinite(variables.lower), variables.lower, lower - 1e-6 * (1 + abs(lower)))
         upper = np.where(np.isfinite(variables.upper), variables.upper, upper + 1e-6 * (1 + abs(upper)))
+        enough = self._kkt.sufficient / self._units.variables
+        lower[: len(enough)], upper[: len(enough)] = (
+            np.maximum(lower[: len(enough)], -enough),
+            np.minimum(upper[: len(enough)], enough),
+        )
         model, factors = with_strong_duality(formulation.model, gaps, lower, upper)
         is_settled = gaps.settled_by_binaries(variables, lower, upper)
         follows_integers = ~gaps.all_of(~variables.integer[gaps.a]) & ~is_settled
