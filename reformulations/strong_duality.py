@@ -20,6 +20,7 @@ from reformulations.convexity import sparse_root
 from reformulations.identities import Terms
 from reformulations.model import Extension, Model
 
+_WIDEST = 1e10  # between a row's entries. A solver drops the smallest of a wider one, and its duals then prove nothing.
 _FAR = 1e4  # In a model of order one, a corner beyond this gives a weak row and bad numbers.
 
 
@@ -62,6 +63,15 @@ class Gaps:
         products = (row[kept], self.a[kept], self.b[kept], self.values[kept])
         return Gaps(self.linear[which], self.constant[which], *products, self.is_whole[which])
 
+    @property
+    def is_representable(self) -> Mask:
+        entries = self.linear.tocoo()
+        rows, sizes = np.r_[entries.row, self.row], abs(np.r_[entries.data, self.values])
+        least, most = np.full(len(self), np.inf), np.zeros(len(self))
+        np.minimum.at(least, rows[sizes > 0], sizes[sizes > 0])
+        np.maximum.at(most, rows, sizes)
+        return most <= _WIDEST * least
+
     def corners(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         """p and q, each in two rows. The corner with b nearer to zero is first, and a missing one is not finite."""
         is_positive = self.values > 0
@@ -88,7 +98,7 @@ class LocalRows:
         self._gaps, linear = gaps, gaps.linear.tocoo()
         rows, columns = np.r_[linear.row, gaps.row, gaps.row], np.r_[linear.col, gaps.b, gaps.a]
         keys, self._places = np.unique(rows.astype(np.int64) * width + columns, return_inverse=True)
-        self._stated = linear.data
+        self._stated, self.factors = linear.data, np.union1d(gaps.a, gaps.b)
         self.pattern = sparse.csr_array((np.ones(len(keys)), (keys // width, keys % width)), (len(gaps), width))
 
     def at(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -17,7 +17,7 @@ from bilevel.errors import SolveError
 from reformulations.algebra import Matrix, Vector
 from reformulations.model import Model
 
-Status = highspy.HighsModelStatus
+Status, OK = highspy.HighsModelStatus, highspy.HighsStatus.kOk
 
 _STATUSES: dict[Any, Any] = {
     Status.kOptimal: "solved",

@@ -139,7 +139,8 @@ class WarmLP:
             lp.setOptionValue("time_limit", lp.getRunTime() + min(seconds, _SLICE))
             lp.run()
             status = lp.getModelStatus()
-            self.work += max(0, lp.getInfoValue("simplex_iteration_count")[1])
+            is_known, iterations = lp.getInfoValue("simplex_iteration_count")  # After a failure it is any number.
+            self.work += max(0, iterations) if is_known == highs.OK else 0
         if status == Status.kInfeasible:
             _, has_ray, ray = lp.getDualRay()
             zeros = np.zeros(self._width)

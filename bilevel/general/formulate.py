@@ -122,6 +122,7 @@ class Formulator:
     def _with_strong_duality(self, formulation: Formulation, lower: Vector, upper: Vector) -> Formulation:
         variables, units = formulation.model.variables, formulation.units
         gaps = Gaps.of(self._identities.gaps(), self._owners)
+        gaps = gaps.take(gaps.is_representable)
         # A stated bound is exact, and keeps the numbers simple.
         lower = np.where(np.isfinite(variables.lower), variables.lower, lower - 1e-6 * (1 + abs(lower)))
         upper = np.where(np.isfinite(variables.upper), variables.upper, upper + 1e-6 * (1 + abs(upper)))

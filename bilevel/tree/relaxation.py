@@ -37,7 +37,7 @@ class NodeRelaxation:
         self.space, self.is_quadratic, self._width = space, bool(len(model.squares)), model.width
         self._objective, self._certifier, self._qps = model.objective, Certifier(space.matrix), 0
         self._local = LocalRows(gaps, model.width) if gaps else None
-        self._box: tuple[Vector, Vector] | None = None
+        self._box: bytes | None = None
         self._monitor = monitor
         centre = self.exact(space.root).x if self.is_quadratic else None
         self._tangents = TangentRows(model.squares.forms, np.zeros(model.width) if centre is None else centre)
@@ -102,7 +102,7 @@ class NodeRelaxation:
         if not objective.is_linear:
             return self._quadratic(objective, lower, upper)
         self._lp.change_costs(np.pad(objective.linear, (0, len(self._costs) - self._width)))
-        self._follow(self.space.root, self.space.lower, self.space.upper)
+        self._follow(self.space.lower, self.space.upper)
         vertex = self._lp.solve(*self._padded(lower, upper), basis=basis)
         self._lp.change_costs(self._costs)
         return self._shown(vertex)
@@ -117,7 +117,7 @@ class NodeRelaxation:
 
     def _linearised(self, domain: Domain, cutoff: float, basis: Basis | None = None) -> Vertex:
         lower, upper = self.space.ranges(domain)
-        self._follow(domain, lower, upper)
+        self._follow(lower, upper)
         self._lp.change_cuts(domain.cuts)
         constant = self._objective.constant
         vertex = self._lp.solve(*self._padded(lower, upper), cutoff - constant, basis)
@@ -147,11 +147,14 @@ class NodeRelaxation:
         positions, values = self._tangents.touch(x, error)
         self._lp.change_entries(self._starts[2] + positions, values)
 
-    def _follow(self, domain: Domain, lower: Vector, upper: Vector) -> None:
-        if self._local and not (self._box and self._box[0] is domain.lower and self._box[1] is domain.upper):
+    def _follow(self, lower: Vector, upper: Vector) -> None:
+        """The rows hold only within the ranges of their factors, which a side at zero narrows too."""
+        if self._local is None:
+            return
+        if (box := np.r_[lower[self._local.factors], upper[self._local.factors]].tobytes()) != self._box:
             entries, self._limits = self._local.at(lower, upper)
             self._lp.change_entries(np.arange(self._starts[0], self._starts[1]), entries)
-            self._box = domain.lower, domain.upper
+            self._box = box
 
     def _padded(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
         if self.is_plain:

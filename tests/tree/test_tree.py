@@ -101,3 +101,22 @@ def test_a_search_for_whole_numbers_is_handed_to_scip(monkeypatch):
 def test_auto_keeps_the_tree_where_strong_duality_follows_the_integers():
     assert solve(families.blocking(3, 1), "auto").solver == "highs"
     assert solve(families.tariffs(2, 1), "auto").solver == "gurobi"
+
+
+def test_a_strong_duality_row_does_not_outlive_the_pairs_that_it_rests_on():
+    """From a price of 4.5 on, the follower fills its row with v instead of u, which is worth that price."""
+    variables = {"u": (0, 3), "v": (0, 8), "price": (0, 8), "more": (0, 1, "integer"), "other": (0, 2, "integer")}
+    leader = player(["more", "other", "price"], "min", {"u": 6, "v": -5, "price": 7, "more": 9, "other": -4})
+    rows = [row({"u": 5, "v": 4, "more": -5}, ub=15)]
+    follower = player(["u", "v"], "min", {"u": -7, "v": -2}, [("price", "u", 1)], rows)
+    result = solve(document(variables, leader, follower), solver="highs")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(7 * 4.5 - 5 * 15 / 4 - 4 * 2))
+
+
+def test_far_rows_do_not_spoil_the_strong_duality_row():
+    """The follower takes v = -1/6 whatever the leader does."""
+    rows = [row({"v": 4}, ub=15), row({"u": 1}, ub=1000001), row({"v": -1}, ub=1000003)]
+    follower = player(["u", "v"], "min", {"v": 1}, [("u", "u", 3), ("v", "v", 3)], rows)
+    variables = {"x": (0, 1, "integer"), "u": (None, None), "v": (None, None)}
+    result = solve(document(variables, player(["x"], "max", {"x": 3, "v": 6}), follower), solver="highs")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2))
