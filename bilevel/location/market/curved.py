@@ -1,7 +1,7 @@
 """The followers' equilibrium where demand or costs are curved.
 
 The game then has no potential. Newton's method on the routes in use solves it from a nearby point. Such a point comes
-from the linear game of the tangents, taken again at its own outcome, which contracts wherever an equilibrium exists.
+from the linear game of the tangents, taken again nearer to its own outcome.
 """
 
 from dataclasses import replace
@@ -19,6 +19,7 @@ from reformulations.algebra import Indices, Vector
 _NEWTON_STEPS = 25
 _TANGENT_ROUNDS = 60
 _PROXIMAL = 1e-9  # With constant costs, shipments are not unique.
+_FASTEST = 50.0  # times a round's own step
 _LARGEST_STEP = 4.0  # a factor on a market's sales
 
 
@@ -90,18 +91,21 @@ class CurvedEquilibrium:
         sales = period.demand.quantity if near is None else period.total_sales(own, np.maximum(near.shipments, 0))
         sales = np.where(sales > 0, sales, period.demand.quantity)
         outputs = np.minimum(rivals.capacity, sales.sum() / max(rivals.plants, 1))
+        step, last = np.zeros((2, len(sales)))
         for rounds in range(_TANGENT_ROUNDS):
             if best and best.is_equilibrium:
                 break
             shipments = Equilibrium(period.tangent(sales, outputs)).at(own).shipments
             found = self._newton(own, shipments)
             best = min(best or found, found, key=lambda each: each.residual)
-            step = np.clip(period.total_sales(own, shipments) / sales, 1 / _LARGEST_STEP, _LARGEST_STEP)
+            # With inelastic demand the rounds creep, so each market's step is the secant's on its logarithm.
+            shortfall = np.log(np.maximum(period.total_sales(own, shipments) / sales, 1 / _LARGEST_STEP))
+            fall = np.divide(last - shortfall, step, out=np.ones(len(sales)), where=abs(step) > 1e-12)
+            factor = np.where(fall > 0, 1 / fall.clip(1 / _FASTEST, 3), 2.0)
+            step, last = (factor * shortfall).clip(-np.log(_LARGEST_STEP), np.log(_LARGEST_STEP)), shortfall
             damping = 1.0 if rounds < 10 else 0.5
-            sales, outputs = (
-                sales * step**damping,
-                outputs + damping * (np.maximum(rivals.output(shipments), outputs / 20) - outputs),
-            )
+            sales = sales * np.exp(step)
+            outputs = outputs + damping * (np.maximum(rivals.output(shipments), outputs / 20) - outputs)
         assert best
         return best
 

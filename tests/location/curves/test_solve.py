@@ -155,3 +155,13 @@ def test_round_trips(name, target, tmp_path):
     problem = bilevel.generate(3, **everything) if name == "all" else bilevel.load(CASES / f"{name}.json")
     bilevel.save(problem, tmp_path / target)
     assert bilevel.load(tmp_path / target) == problem
+
+
+@pytest.mark.parametrize(("rivals", "elasticity"), [(1, 1.01), (1, 1.03), (2, 0.505), (3, 0.34)])
+def test_the_equilibrium_is_found_at_the_edge_of_its_existence(rivals, elasticity):
+    """Cournot's markup: the price is the cost over 1 - 1/(n·e)."""
+    horizon = build_horizon(town(rivals, elasticity=elasticity, curve="constant-elasticity"))
+    before = CurvedEquilibrium(horizon.periods[0]).before_entry
+    price = 20 / (1 - 1 / (rivals * elasticity))
+    assert before.is_equilibrium
+    assert before.shipments.sum() * horizon.quantity_unit == pytest.approx(100 * (price / 50) ** -elasticity)
