@@ -61,6 +61,10 @@ class Outlook:
         can_enter = rules.can_enter & (rules.entry_cost <= ruinous)
         was_entered = np.logical_or.accumulate(can_enter) | (rules.initial[:, None] == np.arange(can_enter.shape[2]))
         affordable = was_entered & (discounts[:, None, None] * rules.fixed_cost <= ruinous)
+        if (can_enter == rules.can_enter).all() and not any(
+            (h.rules.permitted & ~affordable).any() for h in self.horizons
+        ):
+            return self
         return self.restricted(
             lambda each: replace(each, permitted=each.permitted & affordable, can_enter=each.can_enter & can_enter)
         )

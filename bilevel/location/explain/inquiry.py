@@ -54,19 +54,17 @@ class _Inquiry:
     def __init__(
         self, whole: Outlook, outlook: Outlook, periods: Periods, first: Outcome, options: Options, monitor: Monitor
     ) -> None:
-        """`whole` still has its ruinous options, which a required site may need."""
+        """`whole` still has its ruinous options, which other rules may need."""
+        self._whole = whole
         self._outlook, self._periods, self._options, self._monitor = outlook, periods, options, monitor
         self._first, self._bound = first.solutions, math.inf if first.bound is None else first.bound
         self._searches: dict[object, PlanSearch] = {}
         self._mean: Result | None = None
         for j, site in enumerate(outlook.problem.leader.origins):
             if not _has(self._first, j, "without"):
-                self._add(
-                    (j, "without"), f"without {site}", outlook.restricted(partial(PlanRules.with_sites, closed=[j]))
-                )
+                self._add((j, "without"), f"without {site}", self._under(partial(PlanRules.with_sites, closed=[j])))
             if not _has(self._first, j, "with"):
-                source = outlook if outlook.first.rules.permitted[-1, j, 1:].any() else whole
-                self._add((j, "with"), f"with {site}", source.restricted(partial(PlanRules.with_sites, opened=[j])))
+                self._add((j, "with"), f"with {site}", self._under(partial(PlanRules.with_sites, opened=[j])))
         if len(outlook.horizons) > 1:
             self._ask_about_scenarios()
 
@@ -112,6 +110,11 @@ class _Inquiry:
         found = {"sites": sites, "site_bounds": bounds, "impossible": impossible}
         return found | {"runners_up": list(by_sites.values())[1 : 1 + _MOST_RUNNERS_UP]} | self._about_scenarios()
 
+    def _under(self, change: Callable[[PlanRules], PlanRules]) -> Outlook:
+        """An option is ruinous only beside a plan that the rules allow."""
+        restricted = self._whole.restricted(change)
+        return restricted if self._whole is self._outlook else restricted.without_ruinous_options()
+
     def _add(self, key: object, stage: str, outlook: Outlook) -> None:
         search = self._searches[key] = PlanSearch(outlook, self._periods, self._options.gap, self._monitor)
         search.stage = stage
@@ -130,7 +133,7 @@ class _Inquiry:
         for solution in outcome.solutions:
             self._mean = verified_result(certain, outcome, self._options)
             its_orders = partial(PlanRules.with_orders_of, plan=solution.plan, period=outlook.revealed)
-            self._add("mean", "planning for the mean", outlook.restricted(its_orders))
+            self._add("mean", "planning for the mean", self._under(its_orders))
         if outlook.revealed < problem.periods:
             self._add("no waiting", "without waiting", replace(outlook, revealed=problem.periods))
         if outlook.revealed > 0:

@@ -165,6 +165,18 @@ def test_an_infeasible_plan_names_the_rules():
     assert "--require town, the budget" in result.notes[0]
 
 
+def test_the_best_option_of_a_site_that_never_pays_may_be_the_dearest_in_one_respect():
+    """The monopolist earns 1,000. Each cost of the first option is below that of the second, but not their sum."""
+    options = [
+        bilevel.Option(name="both", capacity=50, fixed_cost=9000, investment=9000),
+        bilevel.Option(name="once", capacity=50, investment=11000),
+    ]
+    plain = mill(revealed=None).replace(scenarios=(), periods=1)
+    problem = plain.replace(leader=plain.leader.replace(sites=[bilevel.Site(node="town", options=options)]))
+    found = bilevel.explain(problem)
+    assert [found.sites["town"]["with"], found.site_bounds["town"]["with"]] == pytest.approx([-10000, -10000])
+
+
 def test_a_forbidding_investment_is_never_made_unless_it_is_required():
     problem = mill(investment=1e12)
     assert bilevel.solve(problem).objective == 0
