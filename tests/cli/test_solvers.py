@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 
 import highspy
@@ -61,3 +62,7 @@ def test_an_expired_licence_is_named(monkeypatch):
     found = findings()["gurobi"]
     assert (found["works"], found["size_limited"]) == (False, None)
     assert "License expired" in found["reason"]
+
+
+def test_numpy_is_not_loaded_before_the_command_has_set_its_threads():
+    subprocess.run([sys.executable, "-c", "import sys, bilevel.cli; sys.exit('numpy' in sys.modules)"], check=True)

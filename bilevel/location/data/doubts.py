@@ -3,9 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-import numpy as np
-
 from bilevel.core.records import folded, show
+from bilevel.location.data.numbers import at
 from bilevel.location.data.schema import ProblemFields, Route
 
 _MOST_NAMED = 10
@@ -50,16 +49,17 @@ def doubts(problem: ProblemFields, routes: Mapping[str, Sequence[Route]]) -> Ite
 
 def _about_sizes(problem: ProblemFields) -> Iterator[str]:
     """Percentages, quantities and years in place of shares, factors and counts."""
-    if fast := _listed(market.node for market in problem.markets if np.abs(market.growth).max() >= 0.5):
+
+    def values(*numbers: float | Sequence[float] | None) -> set[float]:
+        return {at(each, t) for each in numbers for t in range(problem.periods)}
+
+    growing = [market for market in problem.markets if market.growth and values(market.growth) != {0}]
+    if fast := _listed(market.node for market in growing if max(map(abs, values(market.growth))) >= 0.5):
         yield f"the growth at {fast} is 50% a period or more; 2% is 0.02"
-    growing = (market for market in problem.markets if market.quantity is not None and np.any(market.growth))
-    if twice := _listed(market.node for market in growing if np.ptp(market.quantity or 0)):
+    if twice := _listed(market.node for market in growing if len(values(market.quantity)) > 1):
         yield f"the quantity at {twice} is given by period, and growth comes on top of that; give only one of the two"
-    factors = (
-        (scenario.name, np.hstack([scenario.demand, *(market.demand for market in scenario.markets)]))
-        for scenario in problem.scenarios
-    )
-    if extreme := _listed(name for name, each in factors if each.max() > 10 or each.min() < 0.1):
+    factors = ((each.name, values(each.demand, *(own.demand for own in each.markets))) for each in problem.scenarios)
+    if extreme := _listed(name for name, each in factors if max(each) > 10 or min(each) < 0.1):
         yield f"in the scenario {extreme}, demand changes more than tenfold; it is a factor, so 10% more is 1.1"
     late = (
         s.node
