@@ -99,7 +99,9 @@ def test_a_search_for_whole_numbers_is_handed_to_scip(monkeypatch):
 
 @needs("gurobi")
 def test_auto_keeps_the_tree_where_strong_duality_follows_the_integers():
-    assert solve(families.blocking(3, 1), "auto").solver == "highs"
+    stated = families.blocking(3, 1)
+    stated["followers"][0]["constraints"].append(row({"flow0": 2, "flow1": 3}, ub=60))  # It is no network any more.
+    assert solve(stated, "auto").solver == "highs"
     assert solve(families.tariffs(2, 1), "auto").solver == "gurobi"
 
 
